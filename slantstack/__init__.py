@@ -12,6 +12,7 @@ from slantstack.inversion import (
     Sparsity,
     TotalVariation,
     attenuation_map,
+    choose_method,
     compatibility,
     fbp,
     half_scan_operators,
@@ -41,7 +42,7 @@ from slantstack.transforms import (
     ppfft3,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",
@@ -66,6 +67,7 @@ __all__ = [
     "attenuation_map",
     "better_orientation",
     "body_outline",
+    "choose_method",
     "compatibility",
     "denoise",
     "exponential_data",

@@ -5,6 +5,7 @@ Every message names the argument, what was found and what was expected.
 
 import math
 import numbers
+import sys
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -21,6 +22,7 @@ __all__ = [
     "finite_array",
     "has_masked_values",
     "indices",
+    "is_chunked",
     "number",
     "positive",
     "precision",
@@ -32,6 +34,12 @@ __all__ = [
 ]
 
 Array = NDArray[Any]
+
+
+def is_chunked(values: object) -> bool:
+    """Whether these are a dask array. It imports nothing: whoever made one has imported Dask."""
+    # Another thread may be halfway through importing it.
+    return isinstance(values, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def number(name: str, value: float) -> float:

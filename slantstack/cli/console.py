@@ -5,19 +5,16 @@ import os
 import re
 import sys
 import warnings
-from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any, TextIO
 
 from tqdm import tqdm
 
-from slantstack import errors
-from slantstack.errors import AccuracyWarning, ConvergenceWarning
+from slantstack.errors import AccuracyWarning
 from slantstack.io.text import printable
 
 # Keywords that the library's warnings advise, and that the command has under the same name.
 _KEYWORD = re.compile(r"(?<![\w(])(noise|tikhonov|maxiter|subsets|window|cutoff|prior)=(?![\w'\"])")
-_SHARE = re.compile(r"(?<=did not converge)(?: on (\d+) of \d+ slices)?")
 
 
 def say(*lines: str) -> None:
@@ -57,30 +54,8 @@ def progress(total: int | None, unit: str) -> Any:
 
 
 def _kind(message: str) -> str:
-    """Chunks of slices give the same warning with other figures."""
+    """The same warning may come again with other figures."""
     return re.sub(r"\d[\d.e+-]*", "", message)
-
-
-@contextlib.contextmanager
-def counting_short_slices(slices: int) -> Iterator[None]:
-    """Hold back the chunks' warnings of no convergence, and count their slices over the volume."""
-    first: dict[str, str] = {}
-    counts: Counter[str] = Counter()
-    show = warnings.showwarning
-
-    def hold(message: Warning | str, *details: Any, **named: Any) -> None:
-        if share := _SHARE.search(str(message)):
-            bare = _SHARE.sub("", str(message))
-            first.setdefault(_kind(bare), bare)
-            counts[_kind(bare)] += int(share[1] or 1)
-        else:
-            show(message, *details, **named)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = hold
-        yield
-    for kind, bare in first.items():
-        errors.warn(_SHARE.sub(f" on {counts[kind]} of {slices} slices", bare), ConvergenceWarning)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,9 @@
-"""The options that choose how `reconstruct` inverts, and the choice where they leave it open."""
+"""The options that say how `reconstruct` inverts.
+
+The command decides only whether `fbp` serves. All else is left to the library's `choose_method`.
+"""
 
 import argparse
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +12,9 @@ import numpy as np
 from slantstack import checks, inversion
 from slantstack.checks import Array
 from slantstack.cli import physics
-from slantstack.cli.attenuation import OPERATOR_OPTIONS
 from slantstack.cli.options import given, refuse_idle
 from slantstack.inversion.analytic import fbp_applies
-from slantstack.inversion.solvers import osem, policy
+from slantstack.inversion.solvers import noise
 from slantstack.inversion.solvers.priors import Prior
 from slantstack.io import Study
 from slantstack.io.camera import MM_PER_CM
@@ -22,8 +23,7 @@ from slantstack.operators import Operator
 
 # They go to the library under their own names; its defaults hold for those not given.
 _FBP_OPTIONS = ("window", "cutoff")
-_KRYLOV_OPTIONS = ("noise", "tikhonov")
-_OPTIONS = (*_FBP_OPTIONS, *_KRYLOV_OPTIONS, "subsets", "maxiter", "prior")
+_ITERATIVE_OPTIONS = ("subsets", "maxiter", "noise", "tikhonov", "prior")
 _PRIORS: dict[str, type[Prior]] = {
     "total-variation": inversion.TotalVariation,
     "relative-difference": inversion.RelativeDifference,
@@ -65,136 +65,122 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--window", choices=WINDOWS, help="smooths fbp's ramp filter; for noisy counts")
     add("--cutoff", type=float, metavar="F", help="of fbp, over the Nyquist frequency (default: 1)")
-    add("--noise", type=float, metavar="F", help="stop at this misfit, over the norm of the data")
-    add("--tikhonov", type=float, metavar="T", help="smooths an iterative method; try 0.1 to 1")
+    add("--noise", type=float, metavar="F", help="the noise's norm over the data's, if known")
+    add("--tikhonov", type=float, metavar="T", help="smooths a linear solver; try 0.1 to 1")
 
 
 @dataclass(frozen=True)
 class Method:
-    """An inversion with its settings. `reason` is empty if the user named it."""
+    """`fbp` or `reconstruct`, with its keywords. `reason` is empty if the user named the method."""
 
-    name: Any
+    is_fbp: bool
     options: dict[str, Any] = field(default_factory=dict)
-    smooth_mm: float = 0.0
+    smooth_mm: float | None = None
     reason: str = ""
 
     @property
-    def couples_slices(self) -> bool:
-        return "prior" in self.options
+    def is_plain_osem(self) -> bool:
+        return self.options.get("method") == "osem" and "prior" not in self.options
 
-    @property
-    def steps(self) -> int | None:
-        """How many it takes, if that is known beforehand."""
-        return self.options["maxiter"] if self.name == "osem" and not self.couples_slices else None
+    def smoothing(self, study: Study) -> float | None:
+        """In pixels."""
+        mm = self.smooth_mm
+        return None if mm is None else mm / MM_PER_CM / study.geometry.pixel_size
 
-    def invert(
-        self,
-        op: Operator,
-        data: Array,
-        background: Array | None,
-        pixel_size: float,
-        on_step: Callable[[Array], object] | None,
-    ) -> tuple[Array, str]:
-        """The images, and what made them."""
-        if self.name == "fbp":
-            images, description = inversion.fbp(op, data, **self.options), f"fbp on {op!r}"
-        else:
-            options = {"method": self.name, "callback": on_step, **self.options}
-            result = inversion.reconstruct(op, data, background=background, **options)
-            images, description = result.image, self._describe(op, result)
-        width = self.smooth_mm / MM_PER_CM / pixel_size
-        support = images > 0 if self.name == "osem" else None
-        return policy.smooth(images, width, support), description
-
-    def flags(self) -> str:
+    def flags(self, args: argparse.Namespace) -> str:
         """The options that make this choice again."""
-        smooth = {"smooth": f"{self.smooth_mm:g}"} if self.smooth_mm else {}
-        settings = {"method": self.name, **self.options, **smooth}
+        names = ["method", *(("subsets", "maxiter") if self.is_plain_osem else ())]
+        settings = (
+            {"method": "fbp"} if self.is_fbp else {name: self.options[name] for name in names}
+        )
+        settings |= given(args, (*_FBP_OPTIONS, "maxiter", "tikhonov"))
+        if not self.is_plain_osem:
+            settings |= given(args, ("noise",))
+        if "prior" in self.options:
+            settings["prior"] = prior_text(self.options["prior"])
+        if self.smooth_mm:
+            settings["smooth"] = f"{self.smooth_mm:g}"
         return " ".join(f"--{name} {value}" for name, value in settings.items())
 
-    def _describe(self, op: Operator, result: inversion.Result) -> str:
-        if prior := self.options.get("prior"):
-            name = next(name for name, kind in _PRIORS.items() if kind is type(prior))
-            weight = np.max(result.prior_weight or 0)
-            return f"--prior {name}:{weight:.4g}, in {result.iterations} steps"
-        if self.name == "osem":
-            # It has a projector of its own, so the operator's algorithm is beside the point.
-            counts = "{subsets} subsets and {maxiter} passes".format(**self.options)
-            return f"osem with {counts} on {getattr(op, 'geometry', op)!r}"
-        return (
-            f"{result.method} (auto) on {op!r}" if self.name == "auto" else f"{self.name} on {op!r}"
-        )
+
+def prior_text(prior: Prior) -> str:
+    name = next(name for name, kind in _PRIORS.items() if kind is type(prior))
+    return f"{name}:{prior.weight:.6g}"
 
 
-def choose(args: argparse.Namespace, study: Study) -> Method:
-    """The method for the whole study, so that `--slices` does not change a slice's result."""
+def looks_at_data(args: argparse.Namespace, study: Study) -> bool:
+    """Whether all rows have a say, so that `--slices` does not change a slice's result."""
+    is_open = args.method in (None, "auto") and not given(args, ("prior", *_FBP_OPTIONS))
+    return is_open and study.kind == "emission"
+
+
+def asked(args: argparse.Namespace, study: Study) -> Method:
+    """`fbp`, or the keywords that the options and the file give to `choose_method`."""
     geometry, attenuated = study.geometry, args.mu is not None
     whole = fbp_applies(geometry, attenuated)
     lack = "" if whole else f"the views cover less than {360 if attenuated else 180} degrees"
-    method = Method(args.method) if args.method else _default(args, study, lack)
-    name, options = method.name, {**method.options, **given(args, _OPTIONS)}
-    if name == "fbp" and (modelled := given(args, physics.OPTIONS)):
+    is_fbp, reason = (args.method == "fbp", "") if args.method else _serves_fbp(args, study, lack)
+    if is_fbp and (modelled := given(args, physics.OPTIONS)):
         flag = "method fbp" if args.method else next(iter(given(args, _FBP_OPTIONS)))
         raise ValueError(
             f"--{next(iter(modelled))} is given, but needs an iterative method: leave out --{flag}"
         )
-    if name == "fbp" and lack:
+    if is_fbp and lack:
         flag = "method is" if args.method else f"{next(iter(given(args, _FBP_OPTIONS)))} is for"
         raise ValueError(f"--{flag} fbp, but {lack}: leave it out, to iterate")
-    plain_osem = name == "osem" and not args.prior
+    name, emission = "fbp" if is_fbp else args.method or "auto", study.kind == "emission"
+    has_subsets = not args.prior and (name == "osem" or (name == "auto" and emission))
     for names, applies, need in (
-        (_FBP_OPTIONS, name == "fbp", "--method fbp"),
-        (("subsets",), plain_osem, "--method osem" + " and no --prior" * bool(args.prior)),
-        (("maxiter", "prior", *_KRYLOV_OPTIONS), name != "fbp", "an iterative --method"),
-        (_KRYLOV_OPTIONS, name != "osem", "another --method"),
+        (_FBP_OPTIONS, is_fbp, "--method fbp"),
+        (("subsets",), has_subsets, "--method osem" + (" and no --prior" if args.prior else "")),
+        (_ITERATIVE_OPTIONS, not is_fbp, "an iterative --method"),
+        (("tikhonov",), name != "osem", "another --method"),
         (("collimator",), name not in ("gmres", "bal"), "--method osem, least-squares or auto"),
     ):
         refuse_idle(args, names, applies, f"{need}, not {name}")
-    if plain_osem:
-        subsets = _subsets(args, study)
-        options = {"subsets": subsets, "maxiter": osem.default_passes(subsets), **options}
-    smooth_mm = method.smooth_mm if args.smooth is None else args.smooth
+    if args.subsets is not None:
+        checks.count("--subsets", args.subsets)
     width = geometry.n * geometry.pixel_size * MM_PER_CM
-    if not 0 <= smooth_mm <= width:
-        raise ValueError(f"--smooth is {smooth_mm:g}, but must be from 0 to {width:g} mm")
-    return Method(name, options, smooth_mm, method.reason)
+    if args.smooth is not None and not 0 <= args.smooth <= width:
+        raise ValueError(f"--smooth is {args.smooth:g}, but must be from 0 to {width:g} mm")
+    if is_fbp:
+        return Method(True, given(args, _FBP_OPTIONS), args.smooth, reason)
+    # A file of emission holds counts. These options suggest other data, so the data are asked.
+    is_in_doubt = emission and bool(args.method or given(args, ("noise", "tikhonov")))
+    options = {"method": name, "counts": None if is_in_doubt else emission}
+    return Method(False, options | given(args, _ITERATIVE_OPTIONS), args.smooth, reason)
 
 
-def is_settled(args: argparse.Namespace) -> bool:
-    """Whether the options leave nothing for the data to decide."""
-    return bool(args.method or given(args, ("prior", *_FBP_OPTIONS, *_KRYLOV_OPTIONS)))
-
-
-def _subsets(args: argparse.Namespace, study: Study) -> int:
-    if args.subsets is None:
-        return min(policy.SUBSETS, study.geometry.views)
-    return checks.count("--subsets", args.subsets)
-
-
-def _default(args: argparse.Namespace, study: Study, lack: str) -> Method:
-    if args.prior is not None:
-        # A camera's counts are Poisson's, also where the file has rescaled them.
-        return Method("osem" if study.kind == "emission" and args.noise is None else "auto")
-    for name, options in (("fbp", _FBP_OPTIONS), ("auto", _KRYLOV_OPTIONS)):
-        if found := given(args, options):
-            return Method(name, reason=f"--{next(iter(found))} is given")
-    iterating = (*physics.OPTIONS, "subsets", "maxiter")
-    asked = [f"--{name} is given" for name in given(args, iterating)]
-    why_iterate = lack or next(iter(asked), "")
-    if study.kind != "emission":
-        reason = why_iterate or f"these are {study.kind} data"
-        return Method("auto" if why_iterate else "fbp", reason=reason)
-
-    recipe, quiet, reason = policy.judge_emission(
-        study.data, study.geometry.n, args.mu is not None, deblurs=args.collimator is not None
+def chosen(method: Method, op: Operator, study: Study, background: Array | None) -> Method:
+    """With all that was left open filled in."""
+    if method.is_fbp:
+        return method
+    options, reason = inversion.choose_method(
+        op, study.data, background=background, smoothing=method.smoothing(study), **method.options
     )
-    if not why_iterate:
-        if quiet:
-            return Method("fbp", reason=reason)
-        if found := given(args, OPERATOR_OPTIONS):
-            reason = f"--{next(iter(found))} is given and {reason}"
-            return Method("fbp", {"window": "hann"}, reason=reason)
-    mm = 0.0 if quiet else float(f"{recipe.width * study.geometry.pixel_size * MM_PER_CM:g}")
-    passes = recipe.passes(_subsets(args, study))
-    reason = f"{why_iterate} and {reason}" if why_iterate else reason
-    return Method("osem", {"maxiter": passes}, mm, reason)
+    # It is rounded as it is printed, so that the printed options give the same volume.
+    mm = float(f"{options.pop('smoothing') * study.geometry.pixel_size * MM_PER_CM:g}")
+    if method.options["method"] != "auto":
+        reason = ""
+    elif method.reason:
+        reason = f"{method.reason}, and {reason}"
+    return Method(False, options, mm if method.smooth_mm is None else method.smooth_mm, reason)
+
+
+def _serves_fbp(args: argparse.Namespace, study: Study, lack: str) -> tuple[bool, str]:
+    """Whether to call `fbp`, and why, unless the library's reason will tell."""
+    if not args.prior and (found := given(args, _FBP_OPTIONS)):
+        return True, f"--{next(iter(found))} is given"
+    if found := given(args, (*physics.OPTIONS, *_ITERATIVE_OPTIONS)):
+        return False, f"--{next(iter(found))} is given"
+    if lack:
+        return False, lack
+    if study.kind != "emission":
+        return True, f"these are {study.kind} data"
+    sheets = study.data[:, np.argsort(study.geometry.angles % (2 * np.pi), kind="stable")]
+    if inversion.noise_level(sheets) > noise.QUIET:
+        return False, ""
+    # Novikov's formula magnifies sharp edges as it does noise.
+    if args.mu is not None and noise.roughness(sheets) > noise.QUIET:
+        return False, "the data have sharp edges"
+    return True, "the data have little noise"

@@ -4,10 +4,13 @@ import argparse
 import dataclasses
 import re
 import time
+import warnings
 from pathlib import Path
 
 from slantstack.cli import attenuation, console, method, physics, scan, volume
 from slantstack.cli.options import given
+from slantstack.cli.physics import Blur
+from slantstack.errors import AccuracyWarning
 from slantstack.io import Study, files, volumes
 from slantstack.io.study import whole_detector
 from slantstack.plot import sheets
@@ -38,11 +41,13 @@ def run(args: argparse.Namespace) -> None:
         study = scan.load(args, slices)
     # Maps and volumes are placed on the whole detector, whichever rows are read.
     whole = whole_detector(study)
-    if len(study.data) < len(whole.data) and _looks_at_all_rows(args, study):
-        whole = dataclasses.replace(scan.load(args), geometry=study.geometry)
-    elif len(study.data) == len(whole.data):
+    is_part = len(study.data) < len(whole.data)
+    is_chosen_on_all = is_part and method.looks_at_data(args, study)
+    if not is_part:
         whole = study
-    chosen = method.choose(args, whole)
+    elif is_chosen_on_all or (study.kind == "emission" and isinstance(args.mu, float)):
+        whole = dataclasses.replace(scan.load(args), geometry=study.geometry)
+    wanted = method.asked(args, whole)
     mu = attenuation.load(args, whole, slices)
 
     inputs = [*study.files, *(mu.files if mu else ())]
@@ -58,14 +63,23 @@ def run(args: argparse.Namespace) -> None:
     if slices != asked:
         console.say(f"Rows {slices.start}:{slices.stop} are solved, since the blur reaches them")
     console.say(*(f"Assumed: {sentence}" for sentence in assumed), *physics.hints(args, study))
-    if chosen.reason:
-        console.say(f"Chose {chosen.flags()}, because {chosen.reason}")
     start = time.perf_counter()
-    solved = volume.compute(args, chosen, study, mu.values if mu else None, blur)
+    model = volume.Model.of(args, study, mu, blur)
+    basis = _whole_model(args, whole, blur) if is_chosen_on_all and not wanted.is_fbp else None
+    basis = basis or model
+    chosen = method.chosen(wanted, basis.op, basis.study, basis.background)
+    if chosen.reason:
+        console.say(f"Chose {chosen.flags(args)}, because {chosen.reason}")
+    solved = volume.compute(args, chosen, model)
     images = solved[asked.start - slices.start : asked.stop - slices.start]
-    if chosen.name == "osem" and (idle := given(args, attenuation.OPERATOR_OPTIONS)):
+    if chosen.options.get("method") == "osem" and (
+        idle := given(args, attenuation.OPERATOR_OPTIONS)
+    ):
         message = f"--{next(iter(idle))} has no effect on osem, which has a projector of its own"
-        console.complain("warning", message)
+        if args.method:
+            console.complain("warning", message)
+        else:
+            console.say(f"Note: {message}")
     scan.check_axis(args, study)
     if mu:
         attenuation.check(args, study, slice(None), mu)
@@ -88,6 +102,13 @@ def _slices(text: str | None) -> slice | None:
     return slice(int(start or 0), int(stop) if stop else None)
 
 
-def _looks_at_all_rows(args: argparse.Namespace, study: Study) -> bool:
-    """The body's outline does, and so does the estimate of noise that chooses a method."""
-    return study.kind == "emission" and (isinstance(args.mu, float) or not method.is_settled(args))
+def _whole_model(args: argparse.Namespace, whole: Study, blur: Blur | None) -> volume.Model | None:
+    """Of all rows, if the map has them."""
+    try:
+        # What is wrong with the map on the rows that are written has been said.
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            mu = attenuation.load(args, whole, slice(None))
+    except ValueError:
+        console.say("Note: the map is for these rows only, so the method is chosen on them alone")
+        return None
+    return volume.Model.of(args, whole, mu, blur)

@@ -1,72 +1,87 @@
 """Takes the slices of `reconstruct` through their inversion, and shows the progress."""
 
 import argparse
-from contextlib import nullcontext
+from typing import NamedTuple
 
 import numpy as np
 
-from slantstack import memory
+from slantstack import inversion, memory
 from slantstack.checks import Array
 from slantstack.cli import attenuation, console, physics
-from slantstack.cli.method import Method
+from slantstack.cli.method import Method, prior_text
 from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
-from slantstack.geometry import ParallelBeam
+from slantstack.inversion import progress
+from slantstack.inversion.formulas.smoothing import gaussian
 from slantstack.io import Study, camera
+from slantstack.io.maps import AttenuationMap
 from slantstack.operators import Operator
 from slantstack.transforms import AttenuatedRadon, Radon
 
-# Enough slices for the threads to share, and few enough for memory and the progress bar.
-_CHUNK = 8
+
+class Model(NamedTuple):
+    """A study, with what the options say made its data."""
+
+    study: Study
+    op: Operator
+    background: Array | None
+
+    @classmethod
+    def of(
+        cls, args: argparse.Namespace, study: Study, mu: AttenuationMap | None, blur: Blur | None
+    ) -> "Model":
+        geometry, slices, maps = study.geometry, len(study.data), None if mu is None else mu.values
+        memory.require(8 * slices * geometry.n**2, f"{slices} slices of n={geometry.n}")
+        if args.prior is not None and blur is None:
+            # A map for each slice is what makes the slices one volume.
+            maps = np.broadcast_to(0.0 if maps is None else maps, (slices, *geometry.image_shape))
+        op: Operator
+        if blur is not None:
+            op = blur.camera(study, maps, args.workers)
+        elif maps is None:
+            op = Radon(geometry, workers=args.workers)
+        else:
+            options = given(args, attenuation.OPERATOR_OPTIONS)
+            op = AttenuatedRadon(geometry, maps, workers=args.workers, **options)
+        return cls(study, op, study.scatter if args.scatter else None)
 
 
-def compute(
-    args: argparse.Namespace, chosen: Method, study: Study, mu: Array | None, blur: Blur | None
-) -> Array:
+def compute(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
     """Every slice of the study, in the output's units."""
-    geometry, data = study.geometry, study.data
-    emission = study.kind == "emission"
-    memory.require(8 * len(data) * geometry.n**2, f"{len(data)} slices of n={geometry.n}")
-    volume = np.empty((len(data), *geometry.image_shape))
-    at_once = blur is not None or chosen.couples_slices
-    step = len(data) if at_once else max(_CHUNK, args.workers or 0)
-    scatter = study.scatter if args.scatter else None
-    shared: Operator | None = None
-    if blur is not None:
-        shared = blur.camera(study, mu, args.workers)
-    elif chosen.couples_slices:
-        # A map for each slice is what makes the slices one volume.
-        mu = np.broadcast_to(0.0 if mu is None else mu, volume.shape)
-    elif mu is None or mu.ndim == 2:
-        shared = _operator(args, geometry, mu)
-    total, unit = (chosen.steps, "step") if at_once else (len(data), "slice")
-    counting = console.counting_short_slices(len(data)) if len(data) > step else nullcontext()
-    with counting, console.progress(total, unit) as bar:
-        on_step = (lambda _: bar.update()) if at_once else None
-        for first in range(0, len(data), step):
-            chunk = slice(first, first + step)
-            operator = shared or _operator(args, geometry, None if mu is None else mu[chunk])
-            background = None if scatter is None else scatter[chunk]
-            images, description = chosen.invert(
-                operator, data[chunk], background, geometry.pixel_size, on_step
-            )
-            if first == 0:
-                console.say(f"Method: {description}{_corrections(args, emission)}")
-            volume[chunk] = camera.counts_per_view(images, geometry) if emission else images
-            bar.update(0 if on_step else len(images))
-    return volume
+    study, op, options = model.study, model.op, chosen.options
+    emission, smoothing = study.kind == "emission", chosen.smoothing(study) or 0.0
+    console.say(f"Method: {_description(chosen, op)}{_corrections(args, emission)}")
+    keywords = {"background": model.background, "smoothing": smoothing, **options}
+    if args.collimator is not None or args.prior is not None:
+        # The slices are solved together, so the bar counts steps.
+        with console.progress(options["maxiter"] if chosen.is_plain_osem else None, "step") as bar:
+            keywords["callback"] = lambda _: bar.update()
+            images = inversion.reconstruct(op, study.data, **keywords).image
+    else:
+        with console.progress(len(study.data), "slice") as bar, progress.listening(bar.update):
+            if chosen.is_fbp:
+                images = gaussian(inversion.fbp(op, study.data, **options), smoothing)
+            else:
+                images = inversion.reconstruct(op, study.data, **keywords).image
+    images = np.asarray(images, float)
+    return camera.counts_per_view(images, study.geometry) if emission else images
+
+
+def _description(chosen: Method, op: Operator) -> str:
+    options = chosen.options
+    if "prior" in options:
+        return f"fista with --prior {prior_text(options['prior'])}"
+    if chosen.is_plain_osem:
+        # It has a projector of its own, so the operator's algorithm is beside the point.
+        counts = "{subsets} subsets and {maxiter} passes".format(**options)
+        return f"osem with {counts} on {getattr(op, 'geometry', op)!r}"
+    return f"{options.get('method', 'fbp')} on {op!r}"
 
 
 def _corrections(args: argparse.Namespace, emission: bool) -> str:
-    modelled = " and ".join(f"the {name}" for name in given(args, physics.OPTIONS))
-    uncorrected = ", without attenuation correction" * (emission and args.mu is None)
-    return f", with {modelled} in the model" * bool(modelled) + uncorrected
-
-
-def _operator(
-    args: argparse.Namespace, geometry: ParallelBeam, mu: Array | None
-) -> Radon | AttenuatedRadon:
-    if mu is None:
-        return Radon(geometry, workers=args.workers)
-    options = given(args, attenuation.OPERATOR_OPTIONS)
-    return AttenuatedRadon(geometry, mu, workers=args.workers, **options)
+    text = ""
+    if modelled := given(args, physics.OPTIONS):
+        text += f", with {' and '.join(f'the {name}' for name in modelled)} in the model"
+    if emission and args.mu is None:
+        text += ", without attenuation correction"
+    return text

@@ -9,10 +9,10 @@ from slantstack import checks, memory
 from slantstack.checks import Array
 from slantstack.engine.lines import Lines
 from slantstack.geometry import Linogram, ParallelBeam
+from slantstack.inversion import progress
 from slantstack.inversion.families import inverter_of
 from slantstack.inversion.formulas.quadrature import Quadrature
 from slantstack.inversion.formulas.settings import Scheme, Settings
-from slantstack.numerics.linear import Linear
 from slantstack.numerics.windows import WINDOWS, Window
 from slantstack.operators import Operator, chunks, solvable_core
 from slantstack.operators.core import Core
@@ -79,7 +79,7 @@ def fbp(
     """
     core = solvable_core(op)
     inverter = inverter_of(core)
-    values = chunks.checked(core, data, to_data=False)
+    values = core.checked_input(data, to_data=False)
     checks.choice("window", window, (None, *WINDOWS))
     checks.choice("scheme", scheme, inverter.schemes)
     if checks.positive("cutoff", cutoff) > 1:
@@ -87,8 +87,10 @@ def fbp(
     settings = Settings(scheme, window, float(cutoff))
     memory.require(2 * core.bytes, f"fbp of images {core.image_shape}")
     inverter.check_for_fbp(settings)
-    job = functools.partial(_one_pass, settings=settings)
-    return chunks.run(job, core, values, to_data=False)
+    if checks.is_chunked(values):
+        job = functools.partial(_one_pass, settings=settings)
+        return chunks.run(job, core, values, to_data=False)
+    return _one_pass(core, values, settings)
 
 
 def _one_pass(core: Core, data: Array, settings: Settings) -> Array:
@@ -100,11 +102,13 @@ def _one_pass(core: Core, data: Array, settings: Settings) -> Array:
 def _each_item(core: Core, values: Array, settings: Settings, transpose: bool) -> Array:
     inverter = inverter_of(core)
 
-    def linear(index: int) -> Linear:
+    def apply(index: int, item: Array) -> Array:
         formula = inverter.formula(index, settings)
-        return formula.adjoint if transpose else formula.forward
+        result = formula.adjoint(item) if transpose else formula.forward(item)
+        progress.item_done()
+        return result
 
-    return core.each_item(linear, values, to_data=transpose)
+    return core.each_item(lambda index: functools.partial(apply, index), values, to_data=transpose)
 
 
 def fbp_linear(op: Operator, values: Array, settings: Settings, transpose: bool) -> Array:
@@ -113,7 +117,7 @@ def fbp_linear(op: Operator, values: Array, settings: Settings, transpose: bool)
     It gives no warnings, since tangents and gradients need not look like a scan.
     """
     core = solvable_core(op)
-    return _each_item(core, chunks.checked(core, values, to_data=transpose), settings, transpose)
+    return _each_item(core, core.checked_input(values, to_data=transpose), settings, transpose)
 
 
 def fbp_applies(geometry: Linogram | ParallelBeam, attenuated: bool) -> bool:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fractional_fft import threads
 from slantstack.checks import Array
-from slantstack.inversion.batch import checked_support
+from slantstack.inversion import arrays
 from slantstack.inversion.families import inverter_of
 from slantstack.inversion.families.parallel import ParallelInverter
 from slantstack.inversion.formulas.novikov import WeightedPass
@@ -66,7 +66,9 @@ def half_scan_operators(op: Operator, *, support: ArrayLike | None = None) -> Ha
     inverter.require_views("F^d", whole_turn=False)
     if inverter.core.least_batch:
         raise ValueError(f"op has {inverter.core.slices} maps, but must have one")
-    inside = checked_support(inverter, support, ())
+    given = arrays.checked_support(inverter, support, ())
+    arrays.require_seen(inverter, given)
+    inside = arrays.unknowns(inverter, given, uses_formula=True)
     system = systems.preconditioned(inverter, 0, inverter.core.item(0)).confined(inside, 0)
 
     def flat(apply: Linear) -> Linear:

@@ -1,17 +1,13 @@
-"""What `reconstruct` returns, and what it says of runs that stopped short."""
+"""What `reconstruct` returns."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from slantstack import errors
 from slantstack.checks import Array
-from slantstack.errors import ConvergenceWarning
-from slantstack.inversion.solvers.stopping import End, Outcome
-from slantstack.operators import chunks
+from slantstack.inversion.choice import Choice
+from slantstack.inversion.solvers.outcome import Ending
 from slantstack.operators.core import Shape
 
 
@@ -32,19 +28,33 @@ class Result(_Fields):
     image
         `(..., *op.image_shape)`.
     converged
-        Whether the run reached `tol`, `noise`, the floor of its data or the stop that it chose.
+        Whether the image is what was asked for, so that each outcome is "converged" or "empty".
     iterations
         The steps that were taken.
     residuals
         The relative residual of the system solved, before the first step and after each.
+    options
+        A dict of keywords, as `choose_method` gives it. With the same arrays, such as `weights`,
+        `reconstruct(op, data, **options)` repeats the image and chooses nothing.
+    reason
+        One sentence on why those options were chosen.
+    outcomes
+        A word, or for a batch an array with one for each item.
+
+        - "converged": OSEM took its passes, or another solver reached `tol`, `noise`, or with no
+          `tol` the misfit that sharp edges leave.
+        - "empty": the data hold nothing beyond their background and their noise.
+        - "exhausted": it ran out of steps.
+        - "stagnated": it stopped making progress.
+        - "diverged": it moved away from the data.
+        - "unexplained": the image explains little of the data, and noise is not the cause.
     method
         The solver that ran: "least-squares", "gmres", "cg", "bal", "osem", or "fista" for a prior.
-        If the items of a batch had several, their names are joined by commas.
     subsets
         Of OSEM, or `None`.
     smoothing
-        The full width at half maximum, in pixels, of the Gaussian that was chosen for counts, or 0.
-        A batch has one for each item.
+        The full width at half maximum of the Gaussian on each slice, in pixels, or 0. A batch has
+        it for each item.
     prior_weight
         The prior's weight, given or chosen, likewise; `None` without a prior.
 
@@ -54,10 +64,14 @@ class Result(_Fields):
     >>> op = ss.Radon(ss.Linogram(8))
     >>> result = ss.reconstruct(op, op @ np.eye(8))
     >>> image, converged, iterations, residuals = result
-    >>> converged, result.method
-    (True, 'least-squares')
+    >>> converged, result.method, result.outcomes
+    (True, 'least-squares', 'converged')
     """
 
+    # A result that an earlier release pickled may lack any of these.
+    options: dict[str, Any] | None = None
+    reason: str | None = None
+    outcomes: str | Array | None = None
     method: str | None = None
     subsets: int | None = None
     smoothing: float | Array = 0.0
@@ -69,95 +83,38 @@ class Result(_Fields):
         return twin
 
 
-def _computed_on_reading(name: str) -> Any:
-    def read(self: "_LazyResult") -> Any:
-        if name == "method" and self.settled_method:
-            return self.settled_method
-        return self.choices.compute().item()[name]
-
-    return property(read)
+def make_result(fields: Sequence[Any], attributes: dict[str, Any]) -> Result:
+    result = Result(*fields)
+    vars(result).update(attributes)
+    return result
 
 
-class _LazyResult(Result, chunks.Bundle):
-    """One whose fields are dask arrays. What the data decide is known only once they are solved."""
-
-    choices: chunks.Chunked
-    settled_method: str | None
-
-    method = _computed_on_reading("method")
-    subsets = _computed_on_reading("subsets")
-    smoothing = _computed_on_reading("smoothing")
-    prior_weight = _computed_on_reading("prior_weight")
-
-    def _parts(self) -> list[chunks.Chunked]:
-        return [*self, self.choices]
-
-    def _rebuilder(self) -> Callable[[list[Any]], Result]:
-        return partial(make_result, settled_method=self.settled_method)
-
-
-def make_result(parts: list[Any], settled_method: str | None) -> Result:
-    """From the images and their `summary`."""
-    *fields, choices = parts
-    if not chunks.is_chunked(choices):
-        result = Result(*fields)
-        vars(result).update(np.asarray(choices).item())
-        return result
-    lazy = _LazyResult(*fields)
-    lazy.choices, lazy.settled_method = choices, settled_method
-    return lazy
-
-
-def summary(ends: Sequence[End], batch: Shape, method: str) -> tuple[bool, int, Array, Any]:
-    """The fields after the image, then the other attributes. `method` serves if no step ran."""
-    length = max((len(end.residuals) for end in ends), default=1)
+def of_endings(endings: Sequence[Ending], batch: Shape) -> tuple[bool, int, Array, dict[str, Any]]:
+    """The fields after the image, and the attributes that tell how the runs ended."""
+    length = max((len(end.residuals) for end in endings), default=1)
     residuals = np.zeros(length)
-    for end in ends:
+    for end in endings:
         padded = np.pad(end.residuals, (0, length - len(end.residuals)), "edge")
         np.maximum(residuals, padded, out=residuals)
+    words = np.array([end.outcome.value for end in endings], str)
+    outcomes = _by_item(words.reshape(batch) if endings else "", batch)
+    converged = not any(end.outcome.fell_short for end in endings)
+    return converged, length - 1, residuals, {"outcomes": outcomes}
 
-    def by_item(values: list[float]) -> float | Array:
-        return np.reshape(values, batch) if batch and values else next(iter(values), 0.0)
 
-    reports = [end.report for end in ends]
-    weights = [report.prior_weight for report in reports if report.prior_weight is not None]
-    methods = sorted({end.report.method for end in ends if len(end.residuals) > 1})
-    choices = {
-        "method": ", ".join(methods) or method,
-        "subsets": next((report.subsets for report in reports if report.subsets), None),
-        "smoothing": by_item([report.smoothing for report in reports]),
-        "prior_weight": by_item(weights) if weights else None,
+def of_choice(choice: Choice, batch: Shape) -> dict[str, Any]:
+    """The attributes that tell what was chosen."""
+    options, prior = choice.options, choice.options.prior
+    return {
+        "options": options.keywords(),
+        "reason": choice.reason,
+        "method": options.method if prior is None else "fista",
+        "subsets": options.subsets,
+        "smoothing": _by_item(options.smoothing, batch),
+        "prior_weight": None if prior is None else _by_item(prior.weight, batch),
     }
-    return all(end.outcome is Outcome.CONVERGED for end in ends), length - 1, residuals, choices
 
 
-def warn_if_short(ends: Sequence[End], noisy: bool, is_default: bool) -> None:
-    """Warns once for a batch, of its worst run.
-
-    `noisy` says that `noise` or `tikhonov` is given. `is_default` says that "auto" would have
-    taken the same solver.
-    """
-    short = [end for end in ends if end.outcome.fell_short]
-    if not short:
-        return
-    worst = max(short, key=lambda end: np.nan_to_num(end.residuals[-1], nan=math.inf))
-    which = f" on {len(short)} of {len(ends)} slices" if len(ends) > 1 else ""
-    steps = max(len(end.residuals) for end in ends) - 1
-    errors.warn(
-        f"reconstruct did not converge{which}: the residual is {worst.residuals[-1]:.1e} after "
-        f"{steps} steps, above tol={worst.tol:g}, and the best iterate is returned. "
-        f"It {worst.outcome.value}{_advice(worst, noisy, is_default)}",
-        ConvergenceWarning,
-    )
-
-
-def _advice(end: End, noisy: bool, is_default: bool) -> str:
-    if end.outcome is Outcome.DIVERGED and end.report.method == "bal":
-        return ": lower gamma, or use the default method"
-    if end.outcome is Outcome.DIVERGED:
-        return ": take fewer subsets, or another method if the operator has negative weights"
-    if end.outcome is Outcome.UNEXPLAINED:
-        return ": unless the counts are very few, check the geometry, the support and the signs"
-    if end.outcome is Outcome.STAGNATED and not noisy:
-        return ", as it does on noisy data or too few rays: give noise= or tikhonov=, or a prior"
-    return "" if is_default else ": the default method suits these data better"
+def _by_item(values: Any, batch: Shape) -> Any:
+    each = np.full(batch, values)
+    return each if batch else each.item()

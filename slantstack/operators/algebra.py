@@ -19,6 +19,7 @@ class _Derived(Core):
         self.is_complex = any(part.is_complex for part in parts)
         self.bytes = sum(part.bytes for part in parts)
         self.name = repr(self)
+        self.doubt = next((part.doubt for part in parts if part.doubt), "")
 
 
 class Adjoint(_Derived):
@@ -80,6 +81,14 @@ class Product(_Derived):
         super().__init__(inner.image_shape, outer.data_shape, outer, inner)
         self.view_axis = outer.view_axis
 
+    @property
+    def outer(self) -> Core:
+        return self._outer
+
+    @property
+    def inner(self) -> Core:
+        return self._inner
+
     def item(self, index: int) -> LinearMap:
         outer, inner = self._outer.item(index), self._inner.item(index)
         return Pair(
@@ -105,15 +114,33 @@ class Picked(_Derived):
         super().__init__(inner.image_shape, tuple(shape), inner)
         self.view_axis = inner.view_axis
 
+    @property
+    def inner(self) -> Core:
+        return self._inner
+
+    @property
+    def picks(self) -> Array:
+        """The places of its views among those of `inner`."""
+        return self._views
+
+    def around(self, whole: LinearMap) -> Pair:
+        """A map onto all the views, as one onto these."""
+        return Pair(
+            lambda image: self.pick(whole.forward(image)),
+            lambda data: whole.adjoint(self.embed(data)),
+        )
+
+    def pick(self, data: Array) -> Array:
+        return np.asarray(data[self.on_views(self._views)])
+
+    def embed(self, data: Array) -> Array:
+        """The transpose of `pick`."""
+        whole = np.zeros(self._inner.data_shape, self.result_type(data))
+        np.add.at(whole, self.on_views(self._views), data)
+        return whole
+
     def item(self, index: int) -> LinearMap:
-        inner, picks = self._inner.item(index), self.on_views(self._views)
-
-        def adjoint(data: Array) -> Array:
-            whole = np.zeros(self._inner.data_shape, self.result_type(data))
-            np.add.at(whole, picks, data)
-            return inner.adjoint(whole)
-
-        return Pair(lambda image: inner.forward(image)[picks], adjoint)
+        return self.around(self._inner.item(index))
 
     def __repr__(self) -> str:
         return f"{self._inner!r}.subset(<{len(self._views)} views>)"

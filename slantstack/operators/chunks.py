@@ -1,90 +1,82 @@
 """Dask arrays: a job on numpy batches becomes a lazy one, with a task for each chunk of slices.
 
-Nothing below this module knows of Dask, which is imported only once the caller has made one of
-its arrays.
+Calls on numpy arrays never come here. Dask is imported only once the caller has made one of its
+arrays.
 """
 
 import functools
 import itertools
 import math
 import operator
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from slantstack import checks
-from slantstack.checks import Array
+from slantstack.checks import Array, is_chunked
 from slantstack.numerics.cache import Cache
 from slantstack.operators.core import Core
 
 Chunked = Any
 """A `dask.array.Array`."""
+Delayed = Any
+"""A `dask.delayed.Delayed`."""
 
 
-def is_chunked(values: object) -> bool:
-    # Another thread may be halfway through importing it.
-    return isinstance(values, getattr(sys.modules.get("dask.array"), "Array", ()))
-
-
-def checked(core: Core, values: Any, to_data: bool) -> Array:
-    """Images or data. Of a dask array only the shape and the type can be checked yet."""
-    name, shape = ("image", core.image_shape) if to_data else ("data", core.data_shape)
-    if not is_chunked(values):
-        return core.checked(name, values, shape)
-    if any(math.isnan(length) for length in values.shape):
-        raise ValueError(
-            f"{name} has shape {values.shape}, but its lengths must be known: call its "
-            "compute_chunk_sizes()"
-        )
-    core.checked(name, np.broadcast_to(False, values.shape), shape)
-    checks.finite_array(name, np.zeros(1, values.dtype))
-    lazy: Array = values
-    return lazy
-
-
-def project(core: Core, values: Any, to_data: bool) -> Array:
-    """`forward` or `adjoint`, of a numpy or a dask array."""
-    job = Core.forward if to_data else Core.adjoint
-    return run(job, core, checked(core, values, to_data), to_data)
-
-
-def run(job: Callable[[Core, Array], Array], core: Core, values: Array, to_data: bool) -> Array:
-    """`job(core, values)`: now for a numpy array, and when it is computed for a dask array."""
-    if not is_chunked(values):
-        return job(core, values)
+def run(job: Callable[[Core, Array], Array], core: Core, values: Chunked, to_data: bool) -> Array:
+    """`job(core, values)` on each chunk, once its values have been checked."""
     return _lazily(functools.partial(_checking, job, to_data), core, values, to_data)
 
 
 def _checking(
     job: Callable[[Core, Array], Array], to_data: bool, core: Core, values: Array
 ) -> Array:
-    return job(core, checked(core, values, to_data))
-
-
-def may_be_masked(values: Any) -> bool:
-    """Whether a dask array's chunks are masked arrays."""
-    return is_chunked(values) and isinstance(values._meta, np.ma.MaskedArray)  # noqa: SLF001
+    return job(core, core.checked_input(values, to_data))
 
 
 def solve(
     job: Callable[..., tuple[Array, list[Any]]],
     core: Core,
-    data: Array,
+    data: Chunked,
     alongside: Sequence[Array | None],
+    shared: Delayed,
     summarise: Callable[[list[Any]], Sequence[Any]],
-) -> list[Any]:
-    """Likewise for `job(core, data, *alongside)`, which gives images and a note on each.
+) -> list[Chunked]:
+    """Likewise for `job(shared, core, data, *alongside)`, which gives images and a note on each.
 
     The job checks its values. The result is the images, and then `summarise` of all the notes.
     """
-    if is_chunked(data):
-        return _unzip(
-            _lazily(job, core, data, False, alongside), len(core.batch(data, False)), summarise
-        )
-    images, notes = job(core, data, *alongside)
-    return [images, *summarise(notes)]
+    import dask
+
+    bound = dask.delayed(functools.partial)(job, shared)
+    pairs = _lazily(bound, core, data, False, alongside)
+    return _unzip(pairs, len(core.batch(data, False)), summarise)
+
+
+def gathered(job: Callable[..., Any], core: Core, *arrays: Array | None) -> Delayed:
+    """One task `job(core, *arrays)`, which gets each dask array whole."""
+    import dask
+
+    def whole(array: Chunked) -> Delayed:
+        # Optimising would rename the tasks, and so read a chunk again for each of its users.
+        return array.rechunk(-1).to_delayed(optimize_graph=False).item()
+
+    parts = (whole(array) if is_chunked(array) else constant(array) for array in arrays)
+    return dask.delayed(job, traverse=False)(constant(core.replace(cache=Cache())), *parts)
+
+
+def constant(value: Any) -> Delayed:
+    import dask
+
+    return dask.delayed(value, traverse=False)
+
+
+def as_array(job: Callable[[Any], Any], value: Delayed) -> Chunked:
+    """`job(value)`, as the one element of a dask array."""
+    import dask
+    import dask.array as da
+
+    return da.from_delayed(dask.delayed(np.asarray)(dask.delayed(job)(value)), (), object)
 
 
 def _lazily(
@@ -98,7 +90,6 @@ def _lazily(
 
     Each array alongside starts with the batch's axes, and repeats along any whose stride is zero.
     """
-    import dask
     import dask.array as da
 
     axes = len(core.batch(values, to_data))
@@ -125,7 +116,7 @@ def _lazily(
     if core.workers is None and values.npartitions > 1:
         bare.workers = 1  # Dask's own threads already fill the cores.
     # As a node of the graph, the operator is one object in each worker, and so keeps its tables.
-    arguments = [job, None, dask.delayed(bare, traverse=False), None]
+    arguments = [job, None, constant(bare), None]
     arguments += [None, None] if maps is None else indexed(maps, [*batch][-1:])
     arguments += _labelled(values, [*batch])
     for array in alongside:

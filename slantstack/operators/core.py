@@ -27,6 +27,8 @@ class Core(ABC):
 
     name = "Operator"
     """What messages call it."""
+    doubt = ""
+    """What looks wrong with its arguments, to be told if no image explains the data."""
     slices: int | None = None
     """How many slices it has, where each has physics of its own."""
     is_complex = False
@@ -122,6 +124,21 @@ class Core(ABC):
                     "change its unit"
                 )
         return array
+
+    def checked_input(self, values: Any, to_data: bool) -> Array:
+        """Images or data. Of a dask array only the shape and the type can be checked yet."""
+        name, shape = ("image", self.image_shape) if to_data else ("data", self.data_shape)
+        if not checks.is_chunked(values):
+            return self.checked(name, values, shape)
+        if any(math.isnan(length) for length in values.shape):
+            raise ValueError(
+                f"{name} has shape {values.shape}, but its lengths must be known: call its "
+                "compute_chunk_sizes()"
+            )
+        self.checked(name, np.broadcast_to(False, values.shape), shape)
+        checks.finite_array(name, np.zeros(1, values.dtype))
+        lazy: Array = values
+        return lazy
 
     def result_type(self, values: Array) -> np.dtype[Any]:
         is_complex = self.is_complex or np.iscomplexobj(values)

@@ -220,6 +220,14 @@ class Operator(ABC):
         return core
 
 
+def _project(core: Core, given: Any, to_data: bool) -> Array:
+    """`forward` or `adjoint`, of a numpy or a dask array."""
+    values = core.checked_input(given, to_data)
+    if checks.is_chunked(values):
+        return chunks.run(Core.forward if to_data else Core.adjoint, core, values, to_data)
+    return core.forward(values) if to_data else core.adjoint(values)
+
+
 def _call_on_item(op: Operator, name: str, values: Array) -> Any:
     method = getattr(op, name)
     return method.one_item(op, values) if hasattr(method, "one_item") else method(values)
@@ -231,7 +239,7 @@ def _batched(method: Callable[..., Any], to_data: bool) -> Callable[..., Array]:
     def apply(op: Operator, values: ArrayLike) -> Array:
         own = functools.partial(method, op)
         core = custom.Custom(type(op).__name__, Pair(own, own), *op._declared())  # noqa: SLF001
-        return chunks.project(core, values, to_data)
+        return _project(core, values, to_data)
 
     def forward(self: Operator, image: ArrayLike) -> Array:
         return apply(self, image)
@@ -247,7 +255,7 @@ def _batched(method: Callable[..., Any], to_data: bool) -> Callable[..., Array]:
 def _on_columns(core: Core, shape: Shape, to_data: bool, columns: Array) -> Array:
     """Applies a map on arrays of this shape to a flat one, or to each column of a matrix."""
     extra = columns.shape[1:]
-    results = chunks.project(core, np.asarray(columns).T.reshape(*extra, *shape), to_data)
+    results = _project(core, np.asarray(columns).T.reshape(*extra, *shape), to_data)
     return results.reshape(*extra, math.prod(results.shape[len(extra) :])).T
 
 
@@ -261,11 +269,11 @@ class BuiltIn(Operator):
 
     def forward(self, image: ArrayLike) -> Array:
         """Projects images to data. A dask array gives a lazy one."""
-        return chunks.project(self._core, image, to_data=True)
+        return _project(self._core, image, to_data=True)
 
     def adjoint(self, data: ArrayLike) -> Array:
         """The conjugate transpose of `forward`, to rounding. It is no inverse: see `fbp`."""
-        return chunks.project(self._core, data, to_data=False)
+        return _project(self._core, data, to_data=False)
 
     def subset(self, views: ArrayLike | slice) -> Operator:
         part = self._core.subset(checks.indices("views", views, self._core.views))

@@ -56,7 +56,8 @@ def body_outline(geometry: ParallelBeam, data: ArrayLike, slices: slice = slice(
     totals = data.sum(axis=(1, 2))
     if not totals.any():
         raise ValueError("the data hold no counts, but the body's outline must be found in them")
-    enough = max(_COUNTS * count_size(data), _SHARE * totals.max())
+    count = count_size(data[:, np.argsort(geometry.angles % (2 * np.pi))]).size
+    enough = max(_COUNTS * count, _SHARE * totals.max())
     rows = range(len(data))[slices]
     x, y = geometry.points()
     normals = np.arange(_DIRECTIONS) * (2 * np.pi / _DIRECTIONS)

@@ -71,6 +71,13 @@ class GatherCore(Core):
             )
         job = f"a slant stack of {traces} traces of {samples} samples on {rows} slopes"
         self.reserve(footprint(rows, traces, samples), job)
+        with np.errstate(over="ignore"):
+            lost = np.count_nonzero(np.abs(self.slopes) * np.median(np.abs(self._rates)) > samples)
+        if lost > rows / 2:
+            self.doubt = (
+                f"{lost} of the {rows} slopes move most traces off the record, so check that their "
+                "unit is that of the times over that of the offsets"
+            ) + (" squared" if curve == "parabolic" else "")
 
     def item(self, index: int) -> LinearMap:
         return self.typed(self.cache.get("stack", self._make_stack))

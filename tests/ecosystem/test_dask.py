@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import slantstack as ss
 from slantstack.engine.stack.slant_stack import Tables
-from slantstack.inversion.solvers import launch
+from slantstack.inversion import progress
 from tests.ecosystem.cases import EVERY_KIND, bumps, fan, make, shapes
 from tests.references import complex_noise
 from tests.transforms.cases import beam
@@ -110,7 +110,7 @@ def test_tables_are_built_once_for_all_chunks(monkeypatch, geometry):
 def test_reconstruct_solves_each_slice_once(monkeypatch, options):
     op, images = volume(SCAN, algorithm="spectral")
     data = op.forward(images)
-    expected, started = ss.reconstruct(op, data, **options), spy(monkeypatch, launch, "start")
+    expected, started = ss.reconstruct(op, data, **options), spy(monkeypatch, progress, "item_done")
     (found,) = dask.compute(ss.reconstruct(op, in_chunks(data), **options))
     assert len(started) == len(images)
     for name in ss.Result._fields:

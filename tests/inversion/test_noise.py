@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import slantstack as ss
-from slantstack.inversion.solvers import noise, policy
+from slantstack.inversion.formulas.smoothing import gaussian
+from slantstack.inversion.solvers import noise
 
 GEOMETRY = ss.ParallelBeam(96, np.arange(90) * np.pi / 45, pixel_size=0.4)
 
@@ -16,7 +17,7 @@ def test_noise_is_found_at_any_scale(rng, counts, scale):
     data = rng.poisson(means)
     true = np.linalg.norm(data - means) / np.linalg.norm(data)
     assert ss.noise_level(scale * data) == pytest.approx(true, rel=0.12)
-    assert ss.noise_level(scale * means) < policy.QUIET < noise.roughness(scale * means)
+    assert ss.noise_level(scale * means) < noise.QUIET < noise.roughness(scale * means)
 
 
 @pytest.mark.parametrize("shape", [(1, 9, 9), (2, 1, 3)])
@@ -27,6 +28,6 @@ def test_no_data_have_no_noise(shape):
 def test_smoothing_has_its_width_and_keeps_each_slices_sum():
     images = np.zeros((2, 21, 21))
     images[0, 10, 10] = 1
-    smooth = policy.smooth(images, 4)
+    smooth = gaussian(images, 4)
     assert smooth[0, 10, 12] == pytest.approx(smooth[0, 10, 10] / 2)
     assert smooth.sum(axis=(1, 2)) == pytest.approx([1, 0])

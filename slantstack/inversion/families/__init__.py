@@ -2,12 +2,13 @@
 
 from slantstack.geometry import FanBeam
 from slantstack.inversion.families.camera import CameraInverter
+from slantstack.inversion.families.composed import PickedInverter, ProductInverter
 from slantstack.inversion.families.exponential import parallel_inverter
 from slantstack.inversion.families.fan import FanInverter
 from slantstack.inversion.families.inverter import Inverter
 from slantstack.inversion.families.orbits import OrbitInverter
 from slantstack.inversion.families.volume import VolumeInverter
-from slantstack.operators.algebra import Stacked
+from slantstack.operators.algebra import Picked, Product, Stacked
 from slantstack.operators.core import Core
 from slantstack.transforms.camera import CameraCore
 from slantstack.transforms.planar import PlanarCore
@@ -22,8 +23,12 @@ def inverter_of(core: Core) -> Inverter:
         return OrbitInverter(core)
     if isinstance(core, CameraCore):
         return CameraInverter(core)
-    if isinstance(core, Stacked) and isinstance(core.inner, PlanarCore):
+    if isinstance(core, Stacked) and len(core.image_shape) == len(core.inner.image_shape) + 1:
         return VolumeInverter(core, inverter_of(core.inner))
+    if isinstance(core, Product):
+        return ProductInverter(core, inverter_of(core.inner))
+    if isinstance(core, Picked):
+        return PickedInverter(core, inverter_of(core.inner))
     if not isinstance(core, PlanarCore):
         return Inverter(core)
     if isinstance(core.geometry, FanBeam):

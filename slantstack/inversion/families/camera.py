@@ -3,11 +3,15 @@
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.inversion.families.inverter import ScannerInverter
+from slantstack.inversion.families.inverter import Inverter, ScannerInverter
 from slantstack.inversion.families.parallel import ParallelInverter
 from slantstack.inversion.families.subsets import Subset
 from slantstack.transforms.camera import CameraCore
 from slantstack.transforms.radon import RadonCore
+
+# So many slices stand for a volume. Only their middle half is judged, since their ends are spoilt
+# by the blur of the slices beyond them.
+_SLAB = 16
 
 
 class CameraInverter(ScannerInverter):
@@ -36,14 +40,29 @@ class CameraInverter(ScannerInverter):
     def view_order(self) -> Array:
         return np.argsort(self._angles % (2 * np.pi), kind="stable")
 
+    def slab(self, signal: Array) -> tuple[Inverter, slice, slice]:
+        core, margin = self.core, _SLAB // 4
+        if len(signal) <= _SLAB + 2 * margin:
+            return super().slab(signal)
+        totals = np.convolve(np.abs(signal.sum(axis=(1, 2))), np.hanning(_SLAB // 2 + 1), "same")
+        centre = int(totals.argmax())
+        first = min(max(centre - _SLAB // 2, 0), len(signal) - _SLAB)
+        rows, maps = slice(first, first + _SLAB), core.attenuation
+        if maps is not None and maps.ndim == 3 and len(maps) > 1:
+            maps = maps[rows]
+        middle = slice(max(centre - first - margin, 0), centre - first + margin)
+        return CameraInverter(self._thinner(_SLAB, maps)), rows, middle
+
     def reach(self, subsets: list[Subset], support: Array) -> Array:
-        core = self.core
         if np.any(support != support[0]):
             return super().reach(subsets, support)
         # One slice will do, at a fraction of the cost.
-        physics = None, core.radius, core.collimator, core.slice_spacing
-        thin = CameraCore(core.geometry, 1, *physics, core.dtype, core.workers)
-        return np.broadcast_to(thin.forward(support[:1]), core.data_shape)
+        return np.broadcast_to(self._thinner(1, None).forward(support[:1]), self.core.data_shape)
+
+    def _thinner(self, slices: int, maps: Array | None) -> CameraCore:
+        core = self.core
+        physics = maps, core.radius, core.collimator, core.slice_spacing
+        return CameraCore(core.geometry, slices, *physics, core.dtype, core.workers)
 
     def rings(self, index: int) -> bool:
         return False

@@ -111,10 +111,9 @@ class ExponentialInverter(ParallelInverter):
             )
         return super().one_pass(index, settings)
 
-    def solver(self, method: str, noisy: bool) -> str:
-        if self._is_uniform or method in ("gmres", "bal"):
-            return super().solver(method, noisy)
-        return "least-squares"
+    @property
+    def is_dense(self) -> bool:
+        return self._is_uniform and super().is_dense
 
     def preconditioner(self, index: int) -> Formula:
         if self._is_uniform:

@@ -11,7 +11,7 @@ from slantstack.geometry.fan import Spread
 from slantstack.inversion.families.exponential import parallel_inverter
 from slantstack.inversion.families.parallel import ParallelInverter
 from slantstack.inversion.families.planar import PlanarInverter
-from slantstack.inversion.formulas import detector
+from slantstack.inversion.formulas import detector, edges
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.inversion.formulas.settings import Formula, Settings, as_pair, without_transpose
 from slantstack.inversion.formulas.shift_invariant import ShiftInvariant, warn_if_near_focus
@@ -104,7 +104,7 @@ class FanInverter(PlanarInverter):
         fan = self._fan
         views = ParallelBeam(fan.n, fan.angles % (2 * np.pi), axis_offset=fan.axis_offset)
         lopsided = either_end and self._reach is not None
-        detector.warn_if_cut_off(Lines.of(views, self.core.dtype), data, lopsided)
+        edges.warn_if_cut_off(Lines.of(views, self.core.dtype), data, lopsided)
 
     def formula(self, index: int, settings: Settings) -> Pair:
         if settings.scheme == "shift-invariant":
@@ -120,11 +120,8 @@ class FanInverter(PlanarInverter):
         straightening, parallel = self._parallel()
         return _Straightened(straightening, parallel.preconditioner(index))
 
-    def solver(self, method: str, noisy: bool) -> str:
-        if method not in ("gmres", "bal"):
-            return "least-squares"
-        self._require(self._circle, f"method={method!r} for a fan", 360)
-        return method
+    def require_formula(self, user: str) -> None:
+        self._require(self._circle, f"{user} for a fan", 360)
 
     def _weights(self) -> Array:
         arcs = self._circle.arcs()

@@ -1,5 +1,8 @@
 """What `fbp` and `reconstruct` ask of an operator, and the answers that any operator can give."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
 from slantstack import errors
@@ -11,6 +14,8 @@ from slantstack.numerics import filters
 from slantstack.numerics.linear import Linear, LinearMap, Pair
 from slantstack.operators import algebra
 from slantstack.operators.core import Core
+
+Part = TypeVar("Part")
 
 _LEAST_SENSITIVITY = 1e-3
 
@@ -24,13 +29,21 @@ class Inverter:
     schemes: tuple[str, ...] = ("auto", "high-order")
     is_convolution = False
     """Whether `S* W S` is shift-invariant and well conditioned."""
-    is_preconditioned = False
-    """Whether `weigh` does anything."""
     deblurs = False
     """Whether the model has a blur, which iterations undo only slowly."""
 
     def __init__(self, core: Core) -> None:
         self.core = core
+
+    @property
+    def is_preconditioned(self) -> bool:
+        """Whether it is a scanner, and so `weigh` does anything."""
+        return False
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the rays are so close that the formula preconditions better than `weigh`."""
+        return False
 
     def seen(self) -> Array:
         """The pixels that every view sees."""
@@ -62,14 +75,12 @@ class Inverter:
         """B, for the solvers that work on `B S`."""
         raise self._no_formula("this method")
 
-    def solver(self, method: str, noisy: bool) -> str:
-        """The solver for the method "auto", "cg", "gmres" or "bal".
+    def require_formula(self, user: str) -> None:
+        """Refuses an operator or a scan that has no `preconditioner`."""
+        raise self._no_formula(user)
 
-        It is "gmres", "bal", "least-squares", or "cg", which here means CG on `G* G`.
-        """
-        if method in ("gmres", "bal"):
-            raise self._no_formula(f"method={method!r}")
-        return "least-squares"
+    def warn_if_undetermined(self) -> None:
+        """Warns if the scan misses a part of the image that its user would expect it to see."""
 
     def weigh(self, data: Array) -> Array:
         """W: symmetric, positive, and such that `S* W S` is near the identity without a map."""
@@ -83,21 +94,37 @@ class Inverter:
         """The views in order of angle, as far as that is known."""
         return np.arange(self.core.views)
 
+    def sheets(self, data: Array) -> Array:
+        """A batch of data as `(slices, views, bins)`, with the views in order of angle."""
+        core = self.core
+        sheets = data[..., None] if core.view_axis == -1 else np.moveaxis(data, core.view_axis, -2)
+        return sheets.reshape(-1, *sheets.shape[-2:])[:, self.view_order()]
+
+    def slab(self, signal: Array) -> tuple["Inverter", slice, slice]:
+        """A part of an item that speaks for all of it, at less cost.
+
+        It is the part's inverter, its range along the first axis of images and data, and the range
+        within that where its image is like the whole one.
+        """
+        return self, slice(None), slice(None)
+
     def subsets(self, index: int, count: int) -> list[Subset]:
         """The subsets of the views for OSEM, in the order in which to take them."""
+        return self.on_views(index, interleaved(self.view_order(), count))
+
+    def on_views(self, index: int, groups: list[Array]) -> list[Subset]:
+        """An item on each group of views, if possible with no negative weight."""
         core = self.core
-        if count == 1:
+        if len(groups) == 1 and np.array_equal(groups[0], np.arange(core.views)):
             whole = core.item(index)
-            return [Subset(np.arange(core.views), whole.forward, whole.adjoint)]
-
-        def make() -> list[tuple[Array, Core]]:
-            parts = interleaved(self.view_order(), count)
-            return [(views, algebra.subset(core, views)) for views in parts]
-
-        items = [
-            (views, part.item(index)) for views, part in core.cache.get("subsets", make, count)
-        ]
+            return [Subset(groups[0], whole.forward, whole.adjoint)]
+        parts = self._for_each_group(groups, lambda views: algebra.subset(core, views))
+        items = zip(groups, (part.item(index) for part in parts), strict=True)
         return [Subset(views, item.forward, item.adjoint) for views, item in items]
+
+    def _for_each_group(self, groups: list[Array], make: Callable[[Array], Part]) -> list[Part]:
+        version = [views.tobytes() for views in groups]
+        return self.core.cache.get("subsets", lambda: [make(views) for views in groups], version)
 
     def reach(self, subsets: list[Subset], support: Array) -> Array:
         """About how much of the support each bin sees."""
@@ -132,7 +159,9 @@ class Inverter:
 class ScannerInverter(Inverter):
     """What the families of views and bins share."""
 
-    is_preconditioned = True
+    @property
+    def is_preconditioned(self) -> bool:
+        return True
 
     def shares(self) -> Array:
         """Data, up to broadcasting, whose adjoint is the mean of the weight over the views."""

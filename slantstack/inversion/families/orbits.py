@@ -11,7 +11,7 @@ from slantstack.geometry import TiltedOrbit
 from slantstack.geometry.base import centred
 from slantstack.geometry.orbit import steepest_tilt
 from slantstack.inversion.families.inverter import ScannerInverter
-from slantstack.inversion.formulas import detector, varying
+from slantstack.inversion.formulas import edges, varying
 from slantstack.inversion.formulas.orbits import OTHER_AXIS, OrbitsPass, Share, orbit_shares
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.inversion.formulas.settings import Formula, Settings, as_pair
@@ -32,6 +32,8 @@ def _seen_by(orbit: TiltedOrbit) -> Array:
 
 
 class OrbitInverter(ScannerInverter):
+    """No scan is dense: in the volume's corners the formula is far from an inverse."""
+
     core: RayCore
 
     def __init__(self, core: RayCore) -> None:
@@ -78,7 +80,7 @@ class OrbitInverter(ScannerInverter):
         for place, model in enumerate(self.core.models):
             own = data[..., place, :, :, :] * self._levels(model.geometry)
             for view_axis in (own.swapaxes(-3, -2), np.moveaxis(own, -1, -3)):
-                detector.warn_if_cut_off(model.tables.lines, view_axis)
+                edges.warn_if_cut_off(model.tables.lines, view_axis)
 
     def formula(self, index: int, settings: Settings) -> Pair:
         formula, seen = self.preconditioner(index), self.seen()
@@ -90,10 +92,10 @@ class OrbitInverter(ScannerInverter):
         core = self.core
         return core.cache.get("pass", lambda: OrbitsPass(core, self.seen()))
 
-    def solver(self, method: str, noisy: bool) -> str:
-        if method in ("gmres", "bal"):
-            self._usable(f"method={method!r}")
-            return method
+    def require_formula(self, user: str) -> None:
+        self._usable(user)
+
+    def warn_if_undetermined(self) -> None:
         cones = _unmeasured(self.core.orbits)
         if min(cones.values()) > 0 and (len(cones) == 1 or sum(cones.values()) > 90):
             where = " and ".join(f"{cone:.3g} degrees of {axis}" for axis, cone in cones.items())
@@ -101,8 +103,6 @@ class OrbitInverter(ScannerInverter):
                 f"the orbits miss the cone of frequencies within {where}: the elevations of one "
                 "about z and one about x must add up to less than 90 degrees"
             )
-        # The formula after the transform is far from the identity in the volume's corners.
-        return "least-squares"
 
     def _levels(self, orbit: TiltedOrbit) -> Array:
         """Moves t = 0 to where each line is nearest the centre, as `(views, rows, 1)`."""

@@ -7,7 +7,7 @@ from slantstack.engine.exponential.series import Exponential
 from slantstack.engine.models import Attenuated
 from slantstack.geometry import ParallelBeam
 from slantstack.inversion.families.planar import PlanarInverter
-from slantstack.inversion.formulas import detector
+from slantstack.inversion.formulas import detector, edges
 from slantstack.inversion.formulas.filling import Filling, has_enough_views
 from slantstack.inversion.formulas.filter_plan import PRECONDITIONER, FilterPlan
 from slantstack.inversion.formulas.novikov import PlainPass, WeightedPass
@@ -54,7 +54,7 @@ class ParallelInverter(PlanarInverter):
         detector.warn_if_few_views(self._lines, circle.widest_gap, settings.cutoff)
 
     def warn_if_cut_off(self, data: Array, either_end: bool = False) -> None:
-        detector.warn_if_cut_off(self._lines, data, either_end and self.is_lopsided)
+        edges.warn_if_cut_off(self._lines, data, either_end and self.is_lopsided)
 
     def one_pass(self, index: int, settings: Settings) -> PlainPass:
         """The formula for one slice. Where the scan is not whole, it is F^d."""
@@ -108,18 +108,17 @@ class ParallelInverter(PlanarInverter):
     def preconditioner(self, index: int) -> Formula:
         return self.one_pass(index, Settings(PRECONDITIONER))
 
-    def solver(self, method: str, noisy: bool) -> str:
-        if method in ("gmres", "bal"):
-            self.require_views(f"method={method!r}", whole_turn=False)
-            return method
+    def require_formula(self, user: str) -> None:
+        self.require_views(user, whole_turn=False)
+
+    @property
+    def is_dense(self) -> bool:
         circle, lines = self._rule.half_turn, self._lines
         if not (circle.is_whole and self.core.is_directed) or self.is_lopsided:
-            return "least-squares"
-        # The formula magnifies noise, and what coarse bins or few views alias.
-        dense = lines.spacings.max() <= _FINE_BINS and circle.widest_gap <= 2 / lines.n
-        if not (dense or lines.grid is not None):
-            return "least-squares"
-        return "cg" if method == "cg" else "least-squares" if noisy else "gmres"
+            return False
+        # The formula magnifies what coarse bins or few views alias.
+        is_fine = lines.spacings.max() <= _FINE_BINS and circle.widest_gap <= 2 / lines.n
+        return bool(is_fine or lines.grid is not None)
 
     def _weights(self) -> Array:
         weights: Array = self._rule.plain(high_order=False)[:, None] / (2 * np.pi)

@@ -5,7 +5,7 @@ import numpy as np
 from slantstack.checks import Array
 from slantstack.engine.positive.projector import Columns
 from slantstack.inversion.families.inverter import ScannerInverter
-from slantstack.inversion.families.subsets import PositiveViews, Subset, interleaved
+from slantstack.inversion.families.subsets import PositiveViews, Subset
 from slantstack.inversion.formulas.settings import Settings
 from slantstack.numerics.linear import Linear, LinearMap
 from slantstack.transforms.planar import PlanarCore
@@ -20,14 +20,12 @@ class PlanarInverter(ScannerInverter):
     def takes_either_end(self, settings: Settings) -> bool:
         return settings.scheme == "auto" and not self.core.is_directed
 
-    def subsets(self, index: int, count: int) -> list[Subset]:
+    def view_order(self) -> Array:
+        return np.argsort(self.core.geometry.angles % (2 * np.pi), kind="stable")
+
+    def on_views(self, index: int, groups: list[Array]) -> list[Subset]:
         core = self.core
-
-        def make() -> list[PositiveViews]:
-            order = np.argsort(core.geometry.angles % (2 * np.pi), kind="stable")
-            return [PositiveViews(core, views) for views in interleaved(order, count)]
-
-        parts = core.cache.get("subsets", make, version=count)
+        parts = self._for_each_group(groups, lambda views: PositiveViews(core, views))
         depths = Columns.of(core.map_per_pixel(index))
         items = [(part.views, part.through(depths)) for part in parts]
         return [Subset(views, item.forward, item.adjoint) for views, item in items]

@@ -1,4 +1,4 @@
-"""The slices of a planar operator as one volume, for priors that couple them."""
+"""The slices of an operator as one volume, for the priors and products that couple them."""
 
 from collections.abc import Sequence
 
@@ -17,6 +17,10 @@ class VolumeInverter(Inverter):
         super().__init__(core)
         self._planar, self._slices = planar, range(core.image_shape[0])
 
+    @property
+    def is_preconditioned(self) -> bool:
+        return self._planar.is_preconditioned
+
     def seen(self) -> Array:
         return np.broadcast_to(self._planar.seen(), self.core.image_shape)
 
@@ -26,8 +30,18 @@ class VolumeInverter(Inverter):
     def warn_if_cut_off(self, data: Array, either_end: bool = False) -> None:
         self._planar.warn_if_cut_off(data, either_end)
 
-    def subsets(self, index: int, count: int) -> list[Subset]:
-        by_slice = [self._planar.subsets(place, count) for place in self._slices]
+    def weigh(self, data: Array) -> Array:
+        return _each_slice([self._planar.weigh] * len(data))(data)
+
+    def sensitivity(self, adjoint: Linear) -> Array | float:
+        shape = self.core.data_shape
+        return self._planar.sensitivity(lambda data: adjoint(np.broadcast_to(data, shape)))
+
+    def view_order(self) -> Array:
+        return self._planar.view_order()
+
+    def on_views(self, index: int, groups: list[Array]) -> list[Subset]:
+        by_slice = [self._planar.on_views(place, groups) for place in self._slices]
         return [
             Subset(
                 same[0].views,

@@ -10,7 +10,6 @@ from slantstack.checks import Array
 from slantstack.engine.lines import Lines
 from slantstack.geometry.base import centred
 from slantstack.numerics import filters
-from slantstack.numerics.scaling import normalised
 
 # Filtered data fall off only as 1 / s^2. Cut short they would ring across the image, so they
 # are faded out beyond its shadow, by the integral of a Kaiser window.
@@ -20,9 +19,6 @@ _FADE_SAMPLES, _FADE_BETA = 24, 24.0
 _LOPSIDED = 1.15
 # The bins over which such a view hands its lines over to the opposite one.
 _BLEND = 16
-
-# Data are cut off if their outermost bins hold this share of the peak, in one of so many sectors.
-_CUT_OFF, _SECTORS = 0.02, 16
 
 
 def seen_radius(lines: Lines, lopsided: bool = False) -> float:
@@ -115,24 +111,4 @@ def warn_if_few_views(lines: Lines, gap: float, cutoff: float) -> None:
             f"cutoff is {cutoff:g}, but views up to {np.degrees(gap):.3g} degrees apart support "
             f"only {supported:.3g}, so fine detail streaks or blurs: lower it, or take views "
             f"{np.degrees(gap * supported / cutoff):.3g} degrees apart"
-        )
-
-
-def warn_if_cut_off(lines: Lines, data: Array, lopsided: bool = False) -> None:
-    """Warns if the outermost bins hold signal, beyond their noise, in some sector of the views."""
-    if lines.grid is not None or data.size == 0:
-        return
-    far = 0 if lines.centre > (lines.bins - 1) / 2 else -1
-    edges, unit = normalised(
-        data[..., [far] if lopsided else [0, -1]][..., np.argsort(lines.angles), :]
-    )
-    excess = unit * max(
-        float(np.max(np.abs(part.mean(axis=-2)) - 3 * part.std(axis=-2) / part.shape[-2] ** 0.5))
-        for part in np.array_split(edges, min(_SECTORS, max(1, len(lines) // 4)), axis=-2)
-    )
-    # A sample of the views is enough to find the peak.
-    if excess > _CUT_OFF * float(np.abs(data[..., :: max(1, len(lines) // 64), :]).max()):
-        errors.warn(
-            f"data reach {excess / float(np.abs(data).max()):.0%} of their peak at the detector's "
-            "edge: the object is cut off, and the image is wrong, most of all near its rim"
         )

@@ -1,7 +1,6 @@
-"""A window on an image's own frequencies, for formulas whose filters grow with the distance.
+"""Filters on an image: a window on its own frequencies, and a Gaussian."""
 
-Such a filter would magnify the tails that a window leaves on the data.
-"""
+import math
 
 import numpy as np
 
@@ -12,10 +11,15 @@ from slantstack.numerics import windows
 
 # Zeros beyond the image, in periods of the cut-off, into which the window may spread it.
 _MARGIN = 8
+_FWHM = math.sqrt(8 * math.log(2))
 
 
 def smoothed(image: Array, window: str | None, cutoff: float, spacing: float = 1.0) -> Array:
-    """Filters an image or a volume alike in all directions. Bins are `spacing` pixels apart."""
+    """Filters an image or a volume alike in all directions. Bins are `spacing` pixels apart.
+
+    It serves formulas whose filters grow with the distance, and so would magnify the tails that a
+    window leaves on the data.
+    """
     if window is None and cutoff == 1:
         return image
     n, edge = max(image.shape), np.pi * cutoff / max(spacing, 1)
@@ -32,3 +36,18 @@ def smoothed(image: Array, window: str | None, cutoff: float, spacing: float = 1
     for axis, side in enumerate(image.shape):
         spectrum = fracfft(spectrum, -1 / period, side, axis=axis, centered=True, workers=1)
     return spectrum if np.iscomplexobj(image) else spectrum.real
+
+
+def gaussian(images: Array, width: float, support: Array | None = None) -> Array:
+    """Each slice under a Gaussian `width` pixels wide at half maximum. None leaves the support."""
+    if not width:
+        return images
+    from scipy.ndimage import gaussian_filter
+
+    def blur(values: Array) -> Array:
+        return np.asarray(gaussian_filter(values, width / _FWHM, axes=(-2, -1)))
+
+    if support is None:
+        return blur(images)
+    retained = blur(support.astype(images.real.dtype))
+    return np.asarray(support * blur(images / np.where(support, retained, 1)))

@@ -1,6 +1,12 @@
-"""How noisy data are, judged from the data alone."""
+"""How noisy data are, judged from the data alone.
+
+Data come as sheets `(slices, views, bins)`, with the views in order of angle, and `kept` is False
+where a bin is left out. Differences between neighbours cancel what is smooth, and keep both noise
+and structure that moves. So they can show that data are smooth, and never that they are noisy.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +16,25 @@ from slantstack.checks import Array
 from slantstack.numerics import krylov
 from slantstack.numerics.scaling import normalised
 
+QUIET = 0.01
+"""Data with less relative noise than this count as clean, and with less roughness as smooth."""
+
 # The median of a squared standard normal.
 _MEDIAN_SQUARE = 0.455
-# Counts have a variance of 1 times their mean. Edges add to it, and a camera's corrections take
-# away.
+# Counts have a variance of one step of their values times their mean. An estimate of that ratio
+# agrees with them if it lies between these.
 _POISSON = 0.5, 3.0
-# With so few in a bin, the median says little, and no edge stands out of the noise.
+# With so few counts in a window, the median says little, and no edge stands out of the noise.
 _SPARSE = 3
+# The narrow window takes in the bins over which interpolation spreads a count.
+_NARROW = 5
+# The wide window gives few samples, so it is believed only if it shows this many times less noise.
+_CLEARLY_LESS = 1.25
+# Noise is as strong in both windows, to this factor, and structure is not. Fewer views cannot tell.
+_ALIKE, _ENOUGH_VIEWS = 2, 48
+# Values are multiples of a step if this share of them is. With more steps than this, the rounding
+# of single precision would pass for one.
+_ON_STEPS, _MOST_STEPS = 0.95, 1e6
 # Data oscillate if their sum is below this share of the sum of their sizes.
 _BALANCED = 0.2
 # An axis is differenced if it has this many samples, which is also the width of the local mean.
@@ -30,9 +48,10 @@ def noise_level(data: ArrayLike) -> float:
 
         level = sqrt(size * sum(data)) / norm(data)
 
-    `size` is the value of one count, which is 1 unless the data were rescaled. It is found as the
-    variance over the mean, from differences between neighbouring views and bins that cancel all but
-    noise and sharp edges. The cost is linear in the data.
+    `size` is the value of one count, which is 1 unless the data were rescaled. It is the step
+    between the data's values, if they have one that agrees with their noise. Otherwise it is the
+    variance over the mean, from differences between neighbouring views. Sharp objects on few views
+    raise that by a percent or two of the data. The cost is linear in the data.
 
     Parameters
     ----------
@@ -54,41 +73,89 @@ def noise_level(data: ArrayLike) -> float:
     if values.ndim < 2 or values.size == 0:
         raise ValueError(f"data has shape {values.shape}, but must have shape (..., views, bins)")
     sheets, _ = normalised(values.reshape(-1, *values.shape[-2:]))
-    return poisson_level(sheets, count_size(sheets))
+    return poisson_level(sheets, count_size(sheets).size)
 
 
 def poisson_level(data: Array, size: float) -> float:
     """The norm of the noise over that of the data, if one count is worth `size`."""
-    return math.sqrt(size * np.abs(data).sum()) / (krylov.norm(data) or 1)
+    return math.sqrt(size * np.abs(data).sum(dtype=float)) / (krylov.norm(data) or 1)
 
 
-def count_size(data: Array, kept: Array | None = None) -> float:
-    """The value of one count in `(..., views, bins)`: the variance over the mean.
+class CountSize(NamedTuple):
+    """What one count is worth in some data, if they are counts, and what speaks for that."""
 
-    Files hold rescaled and noiseless data too, so it need not be 1. Only bins `kept` are used.
+    size: float
+    is_step: bool = False
+    """Whether the values are multiples of it."""
+    is_confirmed: bool = False
+    """Whether a second measure agrees: the noise with the step, or a narrow window with a wide."""
+
+
+def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
+    """Files hold rescaled, interpolated and noiseless data too, so it need not be 1."""
+    sheets, kept = _fullest(sheets, kept)
+    step, ratios = value_step(sheets), _variance_over_mean(sheets, kept)
+    if ratios is None:
+        return CountSize(step, is_step=step > 0)
+    narrow, wide = ratios
+    size = min(narrow, _CLEARLY_LESS * wide)
+    views = kept.any(axis=(0, 2)).sum()
+    is_white = bool(views >= _ENOUGH_VIEWS and wide / _ALIKE < narrow < wide * _ALIKE)
+    if step and _POISSON[0] * step < size < _POISSON[1] * step:
+        return CountSize(step, is_step=True, is_confirmed=True)
+    # Counts that were rescaled and then rounded are noisier than their step, in both windows.
+    if step and size > step and not is_white:
+        return CountSize(step, is_step=True)
+    return CountSize(size, is_confirmed=is_white)
+
+
+def value_step(data: Array) -> float:
+    """The step of which nearly all values are whole multiples, or 0."""
+    values, repeats = np.unique(np.append(data, [0, 0]).astype(float), return_counts=True)
+    # A value that occurs once may be an accident.
+    common, every = np.diff(values[repeats > 1]), np.diff(values)
+    for gaps, pick in (common, np.median), (common, np.min), (every, np.min):
+        if gaps.size and np.abs(values).max() < _MOST_STEPS * pick(gaps):
+            step = gaps.sum() / np.rint(gaps / pick(gaps)).sum()
+            is_whole = np.abs(values / step - np.rint(values / step)) < 0.05
+            if np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
+                return float(step)
+    return 0.0
+
+
+def _variance_over_mean(sheets: Array, kept: Array) -> tuple[float, float] | None:
+    """Of sums over a narrow and a wide window of bins, or `None` if the views are too few.
+
+    Such sums keep the variance of counts that were interpolated between bins. The wide one changes
+    slowly from view to view even where a small source moves fast.
     """
-    squares, means = _local(data, kept)
-    bright = means > max(means.mean(), 0) if means.size else np.zeros(0, bool)
-    if not bright.any():
-        return 0.0
-    return float(np.median(squares[bright] / means[bright]) / _MEDIAN_SQUARE)
+    from scipy.ndimage import convolve1d
+
+    # Each bin's kept views move up, so that a mask leaves neighbours to compare.
+    order = np.argsort(~kept, axis=1, kind="stable")
+    values = np.take_along_axis(sheets, order, axis=1).astype(float)
+    usable = np.take_along_axis(kept, order, axis=1)[:, 4:]
+    # A fourth difference has 70 times the variance of white noise.
+    grain = usable * np.diff(values, 4, axis=1) / math.sqrt(70)
+    means = usable * (values[:, 1:-3] + values[:, 2:-2] + values[:, 3:-1]) / 3
+    if not means.sum() > 0:
+        return None
+
+    def ratio(width: int) -> float:
+        window = np.hanning(width + 2)[1:-1]
+        squares = convolve1d(grain, window, mode="constant") ** 2
+        sums = convolve1d(means, window**2, mode="constant")
+        bright, plain = sums >= sums.mean() * (1 - 1e-9), float(squares.sum() / sums.sum())
+        robust = float(np.median(squares[bright] / sums[bright]) / _MEDIAN_SQUARE)
+        is_sparse = np.median(sums[bright]) < _SPARSE * min(plain, values.max() / 2)
+        return plain if is_sparse else robust
+
+    return ratio(_NARROW), ratio(max(_NARROW, sheets.shape[-1] // 2 | 1))
 
 
-def are_counts(data: Array, kept: Array | None = None) -> bool:
-    """Whether these are whole numbers, none negative, that scatter as Poisson's law has it."""
-    if np.iscomplexobj(data) or not data.any() or data.min() < 0 or np.any(data % 1):
-        return False
-    squares, means = _local(data, kept)
-    if not means.any():
-        return False
-    is_sparse = np.average(means, weights=means.clip(0)) < _SPARSE
-    size = squares.sum() / means.sum() if is_sparse else count_size(data, kept)
-    return bool(_POISSON[0] < size < _POISSON[1])
-
-
-def deviation(data: Array, kept: Array | None = None) -> float:
+def deviation(sheets: Array, kept: Array | None = None) -> float:
     """The standard deviation of white noise, where the data are strong, unless they oscillate."""
-    squares, means = _local(data, kept)
+    squares, means = _local(sheets, kept)
     if not means.size:
         return 0.0
     strong = np.abs(means) >= np.abs(means).mean() * (1 - 1e-9)
@@ -98,33 +165,42 @@ def deviation(data: Array, kept: Array | None = None) -> float:
     return math.sqrt(np.median(squares[strong]) / _MEDIAN_SQUARE)
 
 
-def roughness(data: Array) -> float:
-    """As `noise_level`, but sharp edges count too: Novikov's formula magnifies both."""
-    return math.sqrt(_local(data, None)[0].sum()) / (krylov.norm(_fullest(data)[0]) or 1)
+def roughness(sheets: Array, kept: Array | None = None) -> float:
+    """As `noise_level`, but sharp edges count too. It is 1 if the data are too few to tell."""
+    sheets, kept = _fullest(sheets, kept)
+    squares, _ = _local(sheets, kept)
+    if not squares.size:
+        return float(sheets.any())
+    return math.sqrt(squares.mean() * kept.sum()) / (krylov.norm(sheets) or 1)
 
 
-def _fullest(data: Array, kept: Array | None = None) -> tuple[Array, Array | None]:
-    """A few of the slices, as `(slices, views, bins)`."""
-    sheets = data.reshape(-1, *np.atleast_2d(data).shape[-2:])
-    picks = np.argsort(np.abs(sheets).sum(axis=(1, 2)))[-_FULLEST:]
-    return sheets[picks], None if kept is None else kept.reshape(sheets.shape)[picks]
+def _fullest(sheets: Array, kept: Array | None) -> tuple[Array, Array]:
+    picks = np.argsort(np.abs(sheets).sum(axis=(1, 2)), kind="stable")[-_FULLEST:]
+    return sheets[picks], np.ones(sheets[picks].shape, bool) if kept is None else kept[picks]
 
 
-def _local(data: Array, kept: Array | None) -> tuple[Array, Array]:
+def _local(sheets: Array, kept: Array | None) -> tuple[Array, Array]:
     """Around each bin, a sample of the variance and the mean, as flat lists.
 
-    Second differences keep the variance of white noise, and cancel all but sharp edges.
+    Second differences keep the variance of white noise, and cancel all but sharp edges. They are
+    taken along both axes, or along fewer if a mask leaves too few whole neighbourhoods.
     """
     from scipy.ndimage import minimum_filter, uniform_filter
 
-    data, kept = _fullest(data, kept)
-    axes = [axis for axis in (1, 2) if data.shape[axis] >= _LEAST_LENGTH]
-    if not axes:
+    sheets, kept = _fullest(sheets, kept)
+    values = sheets.astype(np.result_type(sheets, float))
+    long = [axis for axis in (1, 2) if sheets.shape[axis] >= _LEAST_LENGTH]
+    if not long:
         return np.zeros(0), np.zeros(0)
-    grain = data = data.astype(np.result_type(data, float))
-    for axis in axes:
-        grain = np.diff(grain, 2, axis=axis) / math.sqrt(6)
-    inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
-    means = uniform_filter(data.real, _LEAST_LENGTH, axes=axes)[inner]
-    usable = ... if kept is None else minimum_filter(kept, _LEAST_LENGTH, axes=axes)[inner]
-    return np.abs(grain[usable]).ravel() ** 2, means[usable].ravel()
+    sums, shares = (uniform_filter(x, _LEAST_LENGTH, axes=long) for x in (values.real, 1.0 * kept))
+    means = sums / np.maximum(shares, _LEAST_LENGTH**-2)
+    for axes in long, long[-1:], long[:1]:
+        inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
+        usable = minimum_filter(kept, 3, axes=axes)[inner]
+        if usable.sum() >= kept.sum() / 10:
+            grain = values
+            for axis in axes:
+                grain = np.diff(grain, 2, axis=axis) / math.sqrt(6)
+            return np.abs(grain[usable]) ** 2, means[inner][usable]
+    # No two neighbours are left, so the nearest kept bins of each view stand in for them.
+    return np.abs(np.diff(values[kept], 2)) ** 2 / 6, means[kept][1:-1]

@@ -5,104 +5,93 @@ model is `S image + background` and w the weights.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fractional_fft import backend, threads
-from slantstack import checks, errors
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
 from slantstack.inversion.families.subsets import Subset
-from slantstack.inversion.solvers import policy
-from slantstack.inversion.solvers.problem import Problem
+from slantstack.inversion.solvers import outcome, strays
+from slantstack.inversion.solvers.outcome import Outcome, Run, State
+from slantstack.inversion.solvers.problem import Options, Problem
 from slantstack.numerics import krylov
-from slantstack.numerics.scaling import normalised
 from slantstack.operators.core import Core
 
-_DEFAULT_UPDATES = 32
+SUBSETS = 8
+
 # A subset that saw no count along some lines would set their pixels to zero for good.
 _LEAST_FACTOR = 0.05
 # Relative to the image's mean: it keeps single precision clear of slow subnormal numbers.
 _FLOOR = 1e-12
-# Likewise: where a given start is zero or less, since no factor would ever raise it.
+# OSEM only multiplies, so a start of zero would stay zero. Raise it to this share of the mean.
 _SEED = 1e-3
-# Rounding and ringing leave simulated data a little negative; more than this is no count.
-_NEGATIVE_SHARE = 0.05
 # A ray with negative weights has a ratio without bound. So this share of the largest datum is added
 # to both the data and the model, and no sensitivity counts as less than this share of the largest.
 _GUARD = 0.01
 # Above this relative misfit, the one gathered during a pass is not believed.
 _POOR_FIT = 0.5
-# A ray grazes the support if it sees this share of the most. Its counts are strays if they ask for
-# so many times the activity that any other ray asks for.
-_GRAZING, _STRAY = 0.02, 5
-# A warning is due if more than this share of the data misses the support.
-_MUCH_OUTSIDE = 0.05
+# Ordered subsets end in a cycle, whose misfit may rise a little. This much is no cycle.
+_GROWN, _LEAST_GROWN = 2.5, 0.05
 
 
-def check_counts(data: Array) -> None:
-    if np.iscomplexobj(data):
-        raise TypeError("data is complex, but method='osem' needs real counts")
-    if (negative := _negative_share(data)) > _NEGATIVE_SHARE:
-        raise ValueError(
-            f"{negative:.0%} of the data's norm is negative, but method='osem' "
-            "needs counts: clip them at zero, or use another method"
-        )
+def passes(inverter: Inverter, problem: Problem, count: int) -> Iterator[State]:
+    """The state after each pass through `count` subsets, without end.
 
-
-def checked_subsets(core: Core, subsets: int | None) -> int:
-    """The number of subsets."""
-    if core.is_complex:
-        raise TypeError("the operator is complex, but method='osem' needs real counts")
-    views = core.views
-    if subsets is not None and checks.count("subsets", subsets) > views:
-        raise ValueError(f"subsets is {subsets}, but must be at most the {views} views")
-    return min(policy.SUBSETS, views) if subsets is None else int(subsets)
-
-
-def _negative_share(data: Array) -> float:
-    if data.min(initial=0) >= 0:
-        return 0.0
-    data, _ = normalised(data)
-    return krylov.norm(np.minimum(data, 0)) / krylov.norm(data)
-
-
-def default_passes(subsets: int) -> int:
-    return -(-_DEFAULT_UPDATES // subsets)
-
-
-def scatter(data: Array) -> float:
-    """The relative misfit that counting leaves, if the least datum above zero is one count."""
-    counts = data[data > 0]
-    return math.sqrt(counts.min() * counts.sum()) / krylov.norm(counts) if counts.size else 0.0
-
-
-def without_strays(problem: Problem, reach: Array, warns: bool = True) -> Array:
-    """The counts, less those that nothing in the support can have sent. `reach` is `S support`.
-
-    A ray that barely touches the support would pile all its counts onto a few pixels.
+    Its residuals are the misfits, relative to the data, that were gathered during the passes.
     """
-    counts = np.maximum(problem.data, 0)
-    signal = counts if problem.background is None else np.maximum(problem.signal, 0)
-    solid = reach > _GRAZING * reach.max()
-    if not solid.any():
-        return counts
-    brightest = (signal[solid] / reach[solid]).max()
-    strays = ~solid & (signal > _STRAY * brightest * reach)
-    if problem.background is None:
-        share = krylov.norm(signal[strays]) / (krylov.norm(signal) or 1)
-        is_much = share > _MUCH_OUTSIDE and np.count_nonzero(strays) > 1
-    else:
-        # The background's own noise is no sign of an object.
-        share = problem.signal[reach <= 0].sum() / (signal.sum() or 1)
-        is_much = share > _MUCH_OUTSIDE
-    if is_much and warns:
-        errors.warn(
-            f"{share:.0%} of the data lie on rays that miss the image or its support, so its "
-            "rim is too bright: take a larger image or support, or give the background"
-        )
-    return np.where(strays, 0 if problem.background is None else problem.background, counts)
+    core, subsets = inverter.core, inverter.subsets(problem.index, count)
+    counts, outside = strays.removed(problem, inverter.reach(subsets, problem.support))
+    parts = [_Part.of(core, subset, counts, problem) for subset in subsets]
+    guard = _GUARD * float(problem.data.max()) if inverter.rings(problem.index) else 0.0
+    least_factor = _LEAST_FACTOR if count > 1 or guard else 0
+    sensitivity = sum((part.sensitivity for part in parts[1:]), parts[0].sensitivity)
+    support = problem.support & (sensitivity > 0)
+    total = sum(float(part.weighted(part.counts).sum(dtype=float)) for part in parts)
+    image = support * core.dtype.type(total / (sensitivity[support].sum() or 1))
+    floor, size, residuals = _FLOOR * image, krylov.norm(problem.data) or 1, [1.0]
+    if problem.start is not None:
+        start = np.where(problem.start > 0, problem.start * support, _SEED * image)
+        image = start.astype(core.dtype)
+    while True:
+        misfit = 0.0
+        for part in parts:
+            model = part.model(image)
+            misfit += part.squared_misfit(model)
+            if part.counts.any():
+                image = part.updated(image, model, guard, least_factor, floor)
+        if count > 1 and problem.background is None:
+            # The last subset alone has set the scale. Let all the counts set it, as in MLEM.
+            image = image * (total / (krylov.dot(image, sensitivity).real or 1))
+        if misfit > (_POOR_FIT * size) ** 2:
+            # On sparse counts the scale swings from subset to subset, so look at the result itself.
+            misfit = sum(part.squared_misfit(part.model(image)) for part in parts)
+        residuals.append(max(math.sqrt(misfit) / size, float(np.finfo(core.dtype).eps)))
+        yield State(image, residuals, outside=outside)
+
+
+def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
+    """The number of passes is a choice of smoothing, so a run that takes them all has converged."""
+    assert options.subsets is not None
+    if problem.is_blank:
+        yield outcome.blank(problem)
+        return
+    size, close = krylov.norm(problem.data), max(options.tol or 0, problem.noise or 0)
+    for done, state in enumerate(passes(inverter, problem, options.subsets), start=1):
+        misfit, least = state.residuals[-1], min(state.residuals[1:])
+        if done == 1 or misfit == least:
+            best = state
+        has_grown = not misfit <= max(_GROWN * least, _LEAST_GROWN)
+        if has_grown and outcome.is_beyond_noise(misfit * size, inverter, problem):
+            yield best._replace(outcome=Outcome.DIVERGED)
+            return
+        if done == options.maxiter or misfit <= close:
+            end = outcome.judged(Outcome.CONVERGED, inverter, problem, misfit * size, counts=True)
+            yield state._replace(outcome=end)
+            return
+        yield state
 
 
 class _Part(NamedTuple):
@@ -113,6 +102,17 @@ class _Part(NamedTuple):
     weights: Array | None
     background: Array | None
     sensitivity: Array
+
+    @classmethod
+    def of(cls, core: Core, subset: Subset, counts: Array, problem: Problem) -> "_Part":
+        at = core.on_views(subset.views)
+        own = counts[at].astype(core.dtype)
+        weights, background = (
+            None if values is None else values[at].astype(core.dtype)
+            for values in (problem.weights, problem.background)
+        )
+        sensitivity = subset.backproject(np.ones_like(own) if weights is None else weights)
+        return cls(subset, own, weights, background, sensitivity)
 
     def model(self, image: Array) -> Array:
         data = self.subset.forward(image)
@@ -148,51 +148,6 @@ class _Part(NamedTuple):
         # In slabs that stay in the cache.
         threads.each(update, backend.blocks(len(image), 2 * image[0].size, image.dtype), image.size)
         return new
-
-
-def _parts(inverter: Inverter, problem: Problem, count: int, warns: bool) -> list[_Part]:
-    core, subsets = inverter.core, inverter.subsets(problem.index, count)
-    reach = inverter.reach(subsets, problem.support)
-    given = without_strays(problem, reach, warns), problem.weights, problem.background
-
-    def part(subset: Subset) -> _Part:
-        at = core.on_views(subset.views)
-        counts, weights, background = (
-            None if values is None else values[at].astype(core.dtype) for values in given
-        )
-        assert counts is not None
-        seen = subset.backproject(np.ones_like(counts) if weights is None else weights)
-        return _Part(subset, counts, weights, background, seen)
-
-    return [part(subset) for subset in subsets]
-
-
-def passes(inverter: Inverter, problem: Problem, count: int, warns: bool = True) -> krylov.Steps:
-    """The image after each pass, and its misfit, relative to the data, gathered during the pass."""
-    dtype, parts = inverter.core.dtype, _parts(inverter, problem, count, warns)
-    guard = _GUARD * float(problem.data.max()) if inverter.rings(problem.index) else 0.0
-    sensitivity = sum((part.sensitivity for part in parts[1:]), parts[0].sensitivity)
-    support = problem.support & (sensitivity > 0)
-    total = sum(float(part.weighted(part.counts).sum(dtype=float)) for part in parts)
-    image = support * dtype.type(total / (sensitivity[support].sum() or 1))
-    floor, size = _FLOOR * image, krylov.norm(problem.data)
-    if problem.start is not None:
-        image = np.where(problem.start > 0, problem.start * support, _SEED * image).astype(dtype)
-    least_factor = _LEAST_FACTOR if count > 1 or guard else 0
-    while True:
-        misfit = 0.0
-        for part in parts:
-            model = part.model(image)
-            misfit += part.squared_misfit(model)
-            if part.counts.any():
-                image = part.updated(image, model, guard, least_factor, floor)
-        if count > 1 and problem.background is None:
-            # The last subset alone has set the scale. Let all the counts set it, as in MLEM.
-            image = image * (total / (krylov.dot(image, sensitivity).real or 1))
-        if misfit > (_POOR_FIT * size) ** 2:
-            # On sparse counts the scale swings from subset to subset, so look at the result itself.
-            misfit = sum(part.squared_misfit(part.model(image)) for part in parts)
-        yield image, math.sqrt(misfit) / size
 
 
 def _ratio(top: Array, bottom: Array, otherwise: float, least: float = 0) -> Array:

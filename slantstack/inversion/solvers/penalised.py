@@ -1,17 +1,17 @@
-"""The image that minimises a misfit plus a prior, and the choice of the prior's weight."""
+"""The image that minimises a misfit plus a prior."""
 
 import itertools
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
-from slantstack.inversion.solvers import noise, osem, policy
-from slantstack.inversion.solvers.penalties import PENALTIES, Penalty
-from slantstack.inversion.solvers.priors import Prior
-from slantstack.inversion.solvers.problem import Problem
+from slantstack.inversion.formulas.smoothing import gaussian
+from slantstack.inversion.solvers import osem, outcome, strays
+from slantstack.inversion.solvers.outcome import Outcome, Run, State
+from slantstack.inversion.solvers.penalties import Penalty, penalty_of
+from slantstack.inversion.solvers.problem import Options, Problem
 from slantstack.inversion.solvers.systems import System
 from slantstack.numerics import fista, krylov
 from slantstack.numerics.linear import Linear, LinearMap
@@ -19,10 +19,9 @@ from slantstack.numerics.linear import Linear, LinearMap
 # Below this share of a bin's counts the likelihood continues as a parabola. Its gradient then stays
 # bounded, also where an operator rings.
 _KNEE = 0.02
-# No model is exact, so data count as at least this noisy.
-_LEAST_NOISE = 0.01
-_TOL = 2e-5
-_FIRST_PASSES, _POWER_STEPS = 2, 3
+# A rough image takes so many passes of OSEM, and a Gaussian of this share of its side.
+_ROUGH_PASSES, _ROUGH_WIDTH = 2, 1 / 40
+_POWER_STEPS = 3
 # Relative to the image's typical value: pixels near zero must still be able to move.
 _MOBILE = 0.05
 
@@ -45,6 +44,13 @@ class _Fit:
     def excess(self, x: Array, mapped: Array, new: Array, new_mapped: Array) -> float:
         own = self._problem.weighted(self._excesses(mapped, new_mapped)).sum(dtype=float)
         return float(own) + self.penalty.excess(x, new)
+
+    def rise(self, x: Array, new: Array) -> float:
+        """How much higher the misfit plus the whole penalty is at `new` than at x."""
+        mapped, new_mapped = self.mapped(x), self.mapped(new)
+        along = (self._slopes(mapped).conj() * (new_mapped - mapped)).real
+        own = self._problem.weighted(along + self._excesses(mapped, new_mapped)).sum(dtype=float)
+        return float(own) + self.penalty.value(new) - self.penalty.value(x)
 
     def _slopes(self, mapped: Array) -> Array:
         return np.asarray(mapped - self._data)
@@ -73,88 +79,71 @@ class _Likelihood(_Fit):
         return np.asarray(self._data * (change + (1 - below) / held * (new - mapped)))
 
 
-class Penalised(NamedTuple):
-    steps: krylov.Steps
-    weight: float
-    """In the caller's units."""
-    tol: float
-    """Smaller steps would be lost in the noise."""
+def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
+    """With the method "osem" the misfit is Poisson's, and otherwise weighted least squares."""
+    assert options.tol is not None
+    if problem.is_blank:
+        yield outcome.blank(problem)
+        return
+    counts = options.method == "osem"
+    fit, image, metric, outside = _set_up(inverter, problem, options, counts)
+    residuals, end = [1.0], Outcome.STAGNATED
+    for image, step in fista.minimise(fit, fit.penalty.proximal, image, metric):  # noqa: B020
+        residuals.append(max(step, float(np.finfo(metric.dtype).eps)))
+        if residuals[-1] <= options.tol or len(residuals) - 1 == options.maxiter:
+            end = Outcome.CONVERGED if residuals[-1] <= options.tol else Outcome.EXHAUSTED
+            break
+        yield State(image, residuals)
+    gap = krylov.norm(problem.kept(fit.mapped(image) - problem.signal))
+    yield State(image, residuals, outcome.judged(end, inverter, problem, gap, counts), outside)
 
 
-def start(
-    inverter: Inverter, problem: Problem, prior: Prior, counts: bool, nonnegative: bool
-) -> Penalised:
-    """With `counts` the misfit is Poisson's, and otherwise weighted least squares."""
-    core, support = inverter.core, problem.support
-    kept = problem.kept_bins
-    item = inverter.for_counts(problem.index) if counts else core.item(problem.index)
-    kind = next(PENALTIES[base] for base in type(prior).__mro__ if base in PENALTIES)
+def _set_up(
+    inverter: Inverter, problem: Problem, options: Options, counts: bool
+) -> tuple[_Fit, Array, Array, float]:
+    """The objective, the first image, the metric, and the share of counts beside the support."""
+    assert options.prior is not None
+    core, support, outside = inverter.core, problem.support, 0.0
+    given: Any = options.prior.weight if problem.prior_weight is None else problem.prior_weight
+    weight = float(given)
     if counts:
-        reach = item.forward(support.astype(core.dtype))
-        fit: _Fit = _Likelihood(item, problem, osem.without_strays(problem, reach))
-        size = 1 / problem.unit
-        if not noise.are_counts(problem.data * problem.unit, kept):
-            size = noise.count_size(problem.data, kept)
-        first = guide = _first_of_counts(inverter, problem, size)
-        typical = krylov.dot(guide, guide).real / (guide.sum() or 1) or 1.0
+        item = inverter.for_counts(problem.index)
+        data, outside = strays.removed(problem, item.forward(support.astype(core.dtype)))
+        fit: _Fit = _Likelihood(item, problem, data)
+        first = rough_image(inverter, problem)
+        typical = krylov.dot(first, first).real / (first.sum() or 1) or 1.0
         sensitivity = item.adjoint(problem.weighted(np.ones(core.data_shape, core.dtype)))
-        metric = np.maximum(sensitivity, 0.01 * sensitivity.max()) / (guide + _MOBILE * typical)
-        model = item.forward(guide) + (0 if problem.background is None else problem.background)
-        model = np.maximum(model, 0.01 * model.max())
-        tol = max(kind.tol * noise.poisson_level(problem.data, size) ** 1.5, 5 * _TOL)
-        spread = np.sqrt(size / model + _LEAST_NOISE**2)
+        metric = np.maximum(sensitivity, 0.01 * sensitivity.max()) / (first + _MOBILE * typical)
     else:
+        item = core.item(problem.index)
         fit = _Fit(item, problem, problem.signal)
-        first = guide = np.zeros(support.shape, core.result_type(problem.data))
+        first = np.zeros(support.shape, core.result_type(problem.data))
         bound = _largest_eigenvalue(
             lambda x: item.adjoint(problem.weighted(item.forward(x))), support
         )
         metric = np.full(support.shape, bound, core.dtype)
-        tol = _TOL
-        spread = np.array(_deviation(problem, kept))
+        # A penalty grows as the image does, and so does the likelihood, but this sum as its square.
+        weight /= problem.unit
 
-    # A penalty grows as the image does, and so does the likelihood, but a sum of squares as its
-    # square.
-    unit = 1.0 if counts else problem.unit
-    if prior.weight is None:
-        weight = kind.threshold * _gradient_noise(item, problem, spread, guide)
-        if kind.is_on_differences and support.ndim > 1:
-            # Backprojected noise is smooth, and a finer grid needs more weight against it.
-            weight *= math.sqrt(support.shape[-1] / 128)
-    else:
-        weight = prior.weight / unit
+    kind = penalty_of(options.prior)
     level = _uniform_level(item, problem) if kind.is_nonnegative else 0.0
-    fit.penalty = kind(weight, support, nonnegative or counts, core.spacings, level)
-    metric = metric + fit.penalty.curvature(guide if counts else guide + level)
+    fit.penalty = kind(weight, support, options.nonnegative or counts, core.spacings, level)
+    metric = metric + fit.penalty.curvature(first if counts else first + level)
     if problem.start is not None:
-        first = problem.start.astype(first.dtype)
-    first = Penalty.proximal(fit.penalty, first, metric)
-    steps = fista.minimise(fit, fit.penalty.proximal, first, metric.astype(core.dtype))
-    return Penalised(steps, weight * unit, tol)
+        # The metric suits images like the first. From one far from it, the steps would be so
+        # short as to pass for convergence.
+        start = Penalty.proximal(fit.penalty, problem.start.astype(first.dtype), metric)
+        first = start if fit.rise(first, start) < 0 else first
+    return fit, first, metric.astype(core.dtype), outside
 
 
-def _first_of_counts(inverter: Inverter, problem: Problem, size: float) -> Array:
-    """A quick image, which sets the steps and the noise, and is the start if none is given."""
-    subsets = osem.checked_subsets(inverter.core, None)
-    steps = osem.passes(inverter, problem._replace(start=None), subsets, warns=False)
-    image, _ = next(itertools.islice(steps, _FIRST_PASSES - 1, None))
-    width = policy.recipe(problem.data, problem.signal, size, max(image.shape[-2:])).width
-    return policy.smooth(image, width * (image.ndim > 1), problem.support)
-
-
-def _deviation(problem: Problem, kept: Array | None) -> float:
-    """The standard deviation of the noise in a bin."""
-    if problem.noise is not None:
-        return problem.noise * krylov.norm(problem.data) / math.sqrt(problem.data.size)
-    typical = krylov.norm(problem.signal) / math.sqrt(problem.data.size)
-    return max(noise.deviation(problem.data, kept), _LEAST_NOISE * typical)
-
-
-def _gradient_noise(item: LinearMap, problem: Problem, spread: Array, guide: Array) -> float:
-    """The noise in the misfit's gradient, where the image is, if its slopes have this spread."""
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], problem.data.shape)
-    squares = np.abs(item.adjoint(problem.weighted(signs * spread))) ** 2
-    return math.sqrt(np.average(squares, weights=guide if guide.any() else problem.support))
+def rough_image(inverter: Inverter, problem: Problem) -> Array:
+    """A quick image of counts, which tells how large the steps and the noise are in each place."""
+    subsets = min(osem.SUBSETS, inverter.core.views)
+    states = osem.passes(inverter, problem._replace(start=None), subsets)
+    image = next(itertools.islice(states, _ROUGH_PASSES - 1, None)).image
+    width = _ROUGH_WIDTH * max(image.shape[-2:]) if image.ndim > 1 else 0
+    return gaussian(image, width, problem.support)
 
 
 def _uniform_level(item: LinearMap, problem: Problem) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.solvers import priors
+from slantstack.numerics import krylov
 
 # The factor of `|a - b|`, and e over the uniform level, in the formula of `RelativeDifference`.
 _EDGE_SPARING, _SOFTENING = 2.0, 0.01
@@ -42,6 +43,10 @@ class Penalty:
     def proximal(self, point: Array, steps: Array) -> Array:
         return np.asarray(self._support * (np.maximum(point, 0) if self._nonnegative else point))
 
+    def value(self, image: Array) -> float:
+        """Of an image that meets the constraints."""
+        return 0.0
+
     def gradient(self, image: Array) -> Array | float:
         """Of the part that is smooth."""
         return 0.0
@@ -65,6 +70,9 @@ class _Sparse(Penalty):
     threshold = 1.5
     is_on_differences = False
 
+    def value(self, image: Array) -> float:
+        return self._weight * float(np.abs(image).sum(dtype=float))
+
     def proximal(self, point: Array, steps: Array) -> Array:
         point = super().proximal(point, steps)
         size = np.abs(point)
@@ -82,6 +90,12 @@ class _Variation(Penalty):
     tol = 0.03
     _dual: Array | None = None
     _calls = 0
+
+    def value(self, image: Array) -> float:
+        squares = np.zeros(image.shape)
+        for low, high, scale in self._neighbours():
+            squares[low] += np.abs((image[high] - image[low]) * scale) ** 2
+        return self._weight * float(np.sqrt(squares).sum())
 
     def proximal(self, point: Array, steps: Array) -> Array:
         if not self._weight:
@@ -128,6 +142,10 @@ class _Relative(Penalty):
             below = sums + _EDGE_SPARING * np.abs(gaps) + _SOFTENING * self._level
             yield low, high, self._weight * scale, gaps, gaps / below
 
+    def value(self, image: Array) -> float:
+        terms = self._terms(image)
+        return sum(weight * krylov.dot(gaps, ratios).real for *_, weight, gaps, ratios in terms)
+
     def gradient(self, image: Array) -> Array:
         total = np.zeros_like(image)
         for low, high, weight, _, ratios in self._terms(image):
@@ -146,8 +164,12 @@ class _Relative(Penalty):
         return np.asarray(rate / (2 * np.maximum(image, 0) + _SOFTENING * self._level))
 
 
-PENALTIES: dict[type[priors.Prior], type[Penalty]] = {
+_PENALTIES: dict[type[priors.Prior], type[Penalty]] = {
     priors.TotalVariation: _Variation,
     priors.RelativeDifference: _Relative,
     priors.Sparsity: _Sparse,
 }
+
+
+def penalty_of(prior: priors.Prior) -> type[Penalty]:
+    return next(_PENALTIES[base] for base in type(prior).__mro__ if base in _PENALTIES)

@@ -1,17 +1,33 @@
 """Penalties on the image, for `reconstruct`."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from slantstack import checks
 
 
 @dataclass(frozen=True)
 class Prior:
-    weight: float | None = None
+    weight: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        if self.weight is not None and checks.number("weight", self.weight) < 0:
-            raise ValueError(f"weight must not be negative, but is {self.weight}")
+        if self.weight is None:
+            return
+        if np.ndim(self.weight) == 0 and not isinstance(self.weight, np.ndarray):
+            checks.number("weight", self.weight)  # type: ignore[arg-type]
+        weights = checks.real_array("weight", self.weight).astype(float)
+        if weights.size == 0 or weights.min() < 0:
+            raise ValueError(f"weight must not be negative or missing, but is {self.weight}")
+        # One number suits any batch, and tuples can be compared and hashed.
+        plain = _nested(weights.tolist()) if np.ptp(weights) else float(weights.flat[0])
+        object.__setattr__(self, "weight", plain)
+
+
+def _nested(values: Any) -> Any:
+    return tuple(map(_nested, values)) if isinstance(values, list) else values
 
 
 @dataclass(frozen=True)
@@ -25,7 +41,8 @@ class TotalVariation(Prior):
     Parameters
     ----------
     weight
-        `None` chooses it from the noise, and `Result.prior_weight` tells it.
+        One number, or one for each item of the batch, as `Result.prior_weight` has them. `None`
+        chooses one for the whole batch from the noise.
 
     Examples
     --------

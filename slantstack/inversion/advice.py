@@ -1,0 +1,98 @@
+"""The warnings of `reconstruct`: what went wrong in a batch, why, and what helps."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from slantstack import errors
+from slantstack.checks import Array
+from slantstack.errors import ConvergenceWarning
+from slantstack.inversion import choice
+from slantstack.inversion.arrays import Arrays
+from slantstack.inversion.families import Inverter
+from slantstack.inversion.measures import counts
+from slantstack.inversion.measures.sample import Sample, Survey
+from slantstack.inversion.solvers import linear
+from slantstack.inversion.solvers.outcome import Ending, Outcome, is_significant
+from slantstack.inversion.solvers.problem import Options
+from slantstack.numerics.scaling import normalised
+
+# A warning is due if more than this share of a slice's data misses the support.
+_MUCH_OUTSIDE = 0.05
+
+
+def warn_of_data(inverter: Inverter, data: Array, given: Arrays, options: Options) -> None:
+    signal = data
+    if given.background is not None:
+        signal = (data - given.background) * (1 if given.weights is None else given.weights > 0)
+        if options.method == "osem" and is_significant(-normalised(signal)[0]) and data.any():
+            errors.warn(
+                f"the background is {1 - signal.sum() / data.sum():.3g} times the data in all, so "
+                "the image is nearly empty: it must be in the data's unit, and a part of them"
+            )
+    # Whoever gives a support says that it holds the object, and then no view needs to.
+    if given.support is None or options.uses_formula:
+        inverter.warn_if_cut_off(signal, either_end=not options.uses_formula)
+
+
+def warn_of_endings(
+    inverter: Inverter, data: Array, given: Arrays, options: Options, endings: Sequence[Ending]
+) -> None:
+    """Once for a batch, of its worst run."""
+    outside = max((end.outside for end in endings), default=0)
+    if outside > _MUCH_OUTSIDE:
+        errors.warn(
+            f"{outside:.0%} of the data lie on rays that miss the image or its support, so its "
+            "rim is too bright: take a larger image or support, or give the background"
+        )
+    short = [end for end in endings if end.outcome.fell_short]
+    if not short:
+        return
+    worst = max(short, key=lambda end: np.nan_to_num(end.residuals[-1], nan=math.inf))
+    which = f" on {len(short)} of {len(endings)} slices" if len(endings) > 1 else ""
+    steps = len(worst.residuals) - 1
+    if worst.outcome is Outcome.UNEXPLAINED:
+        story = f"The image does not explain the data: {_why_unexplained(inverter, options)}"
+    elif options.method == "osem" and options.prior is None:
+        story = (
+            f"It diverged after {steps} passes, and the best is returned: take fewer subsets, or "
+            "least squares if the operator has negative weights"
+        )
+    else:
+        story = (
+            f"The residual is {worst.residuals[-1]:.1e} after {steps} steps, above "
+            f"tol={options.tol or linear.TOL:g}. {_remedy(inverter, data, given, options, worst)}"
+        )
+    errors.warn(f"reconstruct did not converge{which}. {story}", ConvergenceWarning)
+
+
+def _why_unexplained(inverter: Inverter, options: Options) -> str:
+    check = "check the geometry and its units, the support and the signs"
+    if inverter.core.doubt:
+        return inverter.core.doubt
+    if options.prior is not None:
+        return f"lower the prior's weight, or {check}"
+    return f"lower tikhonov, or {check}" if options.tikhonov else check
+
+
+def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, worst: Ending) -> str:
+    is_exhausted = worst.outcome is Outcome.EXHAUSTED
+    what = "It reached maxiter" if is_exhausted else f"It {worst.outcome.value}"
+    more_steps = "More steps would get closer, since it reached maxiter"
+    if options.prior is not None:
+        return more_steps if is_exhausted else f"{what}: check that the adjoint is exact"
+    if worst.outcome is Outcome.DIVERGED:
+        return f"{what}: lower gamma, or use the default method"
+    if counts.judge(Sample(Survey.of(inverter.core, data, given))).are_counts:
+        return f"{what}, and the data look like counts: OSEM suits them better"
+    default = choice.linear_method(inverter, options._replace(method="auto"), False)
+    if options.method != default and given.weights is None:
+        return f"{what}: the default method suits these data better"
+    if is_exhausted and (len(worst.residuals) <= linear.STEPS or options.is_regularised):
+        return more_steps
+    if options.noise is not None:
+        return f"{what} before it fitted the data to noise=, which is too low for them: raise it"
+    if options.tikhonov:
+        return f"{what} at the rounding of its numbers: ask for less"
+    return f"{what}, as it does on noisy data or too few rays: give noise= or tikhonov=, or a prior"

@@ -1,0 +1,167 @@
+"""The one place where a method and its settings are chosen, once for a whole call.
+
+What the caller says comes first, and then what can be measured on a sample of the slices. The
+answer is plain options, with which a second call has nothing left to choose.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from fractional_fft import threads
+from slantstack import errors
+from slantstack.inversion.families import Inverter, inverter_of
+from slantstack.inversion.measures import counts, prior_weight, splitting
+from slantstack.inversion.measures.sample import Sample, Survey
+from slantstack.inversion.solvers import linear, noise, osem
+from slantstack.inversion.solvers.penalties import penalty_of
+from slantstack.inversion.solvers.problem import Options
+from slantstack.operators.core import Core
+
+# For "bal", for a prior or a bound, and for an operator that has no preconditioner.
+_SLOW_STEPS = 1000
+# The passes times the subsets of OSEM that is asked for by name.
+_PLAIN_UPDATES = 32
+# The step of FISTA, relative to the image, at which it stops; and the least such for counts.
+_PRIOR_TOL, _LEAST_COUNTS_TOL = 2e-5, 1e-4
+
+
+class Choice(NamedTuple):
+    options: Options
+    reason: str
+
+
+def needs_data(asked: Options) -> bool:
+    """Whether the options leave anything for the data to decide."""
+    if asked.prior is None:
+        return asked.method == "auto" and asked.counts is not False
+    may_be_counts = asked.method == "osem" or (asked.method == "auto" and asked.counts is not False)
+    is_open = asked.tol is None or asked.method == "auto"
+    return asked.prior.weight is None or (may_be_counts and is_open)
+
+
+def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None) -> Choice:
+    """There must be a `survey`, of numpy arrays, if the options need data."""
+    inverter, sample = inverter_of(core), None if survey is None else Sample(survey)
+    if sample is not None and not (sample.items or sample.is_whole):
+        errors.warn(
+            "the slices that were looked at hold no signal, so the method may not suit the others: "
+            "call choose_method on those that hold the object, and pass its options"
+        )
+    with threads.budget(core.workers):
+        are_counts, evidence = _are_counts(asked, sample)
+        asked = asked._replace(counts=are_counts)
+        is_open = asked.method == "auto"
+        wants_linear = asked.prior is None and (asked.tol is not None or asked.tikhonov > 0)
+        is_osem = is_open and are_counts and (asked.subsets is not None or not wants_linear)
+        if sample is not None and (is_osem or asked.method == "osem"):
+            sample.require_counts()
+        if asked.prior is not None:
+            options, answer = _with_prior(asked, sample, is_osem or asked.method == "osem")
+        elif is_osem:
+            assert sample is not None
+            options, answer = _measured_osem(inverter, asked, sample)
+        elif asked.method == "osem":
+            options, answer = _plain_osem(inverter, asked), "OSEM runs"
+        else:
+            options, answer = _linear(inverter, asked, is_weighted)
+            if is_open and are_counts:
+                evidence = _warn_of_counts(asked, evidence)
+    return Choice(options._replace(smoothing=options.smoothing or 0.0), f"{evidence}, so {answer}")
+
+
+def _are_counts(asked: Options, sample: Sample | None) -> tuple[bool, str]:
+    if asked.method != "auto":
+        are_counts = asked.method == "osem" if asked.counts is None else asked.counts
+        return are_counts, f"the method {asked.method!r} is asked for"
+    if asked.counts is False:
+        return False, "the data are said not to be counts"
+    assert sample is not None
+    if asked.counts is None and asked.subsets is None:
+        return counts.judge(sample)
+    said = "the data are said to be counts" if asked.counts else "subsets are for counts"
+    return True, f"{said}, with about {sample.noise_level:.1%} of noise" if sample.items else said
+
+
+def _warn_of_counts(asked: Options, evidence: str) -> str:
+    name = "tikhonov" if asked.tikhonov else "tol"
+    errors.warn(
+        f"{evidence}, but {name}= asks for a linear solver, which suits counts far worse than "
+        "OSEM: leave it out, or name the method that you want"
+    )
+    return f"{evidence}, but {name} is given"
+
+
+def _plain_osem(inverter: Inverter, asked: Options) -> Options:
+    subsets = asked.subsets or min(osem.SUBSETS, inverter.core.views)
+    passes = asked.maxiter or -(-_PLAIN_UPDATES // subsets)
+    return asked._replace(method="osem", subsets=subsets, maxiter=passes)
+
+
+def _measured_osem(inverter: Inverter, asked: Options, sample: Sample) -> tuple[Options, str]:
+    # The given noise has told the size of a count. As a stop it would be far too early.
+    plain = _plain_osem(inverter, asked._replace(noise=None))
+    assert plain.subsets is not None
+    # Nothing says that the unknowns of a flat vector are neighbours.
+    passes, width = asked.maxiter, asked.smoothing if len(inverter.core.image_shape) > 1 else 0.0
+    if not sample.items or (passes is not None and width is not None):
+        return plain, "OSEM runs"
+    if max(sample.noise_level, noise.roughness(sample.sheets, sample.kept)) <= noise.QUIET:
+        passes = passes or splitting.horizons(plain.subsets, inverter.deblurs)[-1]
+        return plain._replace(maxiter=passes), "OSEM runs, and they are too smooth to need a filter"
+    found = [name for name, value in (("passes", passes), ("smoothing", width)) if value is None]
+    passes, width = splitting.best_stop(sample, plain.subsets, passes, width)
+    answer = f"OSEM runs with the {' and the '.join(found)} that did best on two halves of them"
+    return plain._replace(maxiter=passes, smoothing=width), answer
+
+
+def _with_prior(asked: Options, sample: Sample | None, are_counts: bool) -> tuple[Options, str]:
+    prior, tol = asked.prior, asked.tol
+    assert prior is not None
+    answer = "FISTA minimises the prior plus "
+    answer += "Poisson's misfit" if are_counts else "the sum of squares"
+    if prior.weight is None:
+        assert sample is not None
+        prior = replace(prior, weight=prior_weight.best_weight(sample, prior, are_counts))
+        answer += ", with a weight that follows the noise"
+    if tol is None and are_counts:
+        assert sample is not None
+        # Smaller steps would be lost in the noise.
+        level = sample.noise_level if sample.items else 0.0
+        tol = max(penalty_of(prior).tol * level**1.5, _LEAST_COUNTS_TOL)
+    options = asked._replace(
+        method="osem" if are_counts else "least-squares",
+        subsets=None,
+        maxiter=asked.maxiter or _SLOW_STEPS,
+        tol=tol or _PRIOR_TOL,
+        noise=None,
+        prior=prior,
+    )
+    return options, answer
+
+
+def _linear(inverter: Inverter, asked: Options, is_weighted: bool) -> tuple[Options, str]:
+    method = linear_method(inverter, asked, is_weighted)
+    if asked.method in ("auto", "cg"):
+        inverter.warn_if_undetermined()
+    is_slow = method == "bal" or asked.nonnegative or not inverter.is_preconditioned
+    steps = asked.maxiter or (_SLOW_STEPS if is_slow else linear.STEPS)
+    answers = {
+        "least-squares": "least squares runs",
+        "gmres": "GMRES runs, with the inversion formula as its preconditioner",
+        "cg": "conjugate gradients run, with the inversion formula as their preconditioner",
+        "bal": "Richardson's iteration runs, with the inversion formula as its preconditioner",
+    }
+    return asked._replace(method=method, maxiter=steps), answers[method]
+
+
+def linear_method(inverter: Inverter, asked: Options, is_weighted: bool) -> str:
+    """The solver for data that are not counts. As a solver, "cg" is CG on `G* G`."""
+    if asked.method not in ("auto", "cg"):
+        return asked.method
+    # The formula needs every bin alike, and knows no bound.
+    if is_weighted or asked.nonnegative or not inverter.is_dense:
+        return "least-squares"
+    if asked.method == "cg":
+        return "cg"
+    # It magnifies noise too.
+    return "least-squares" if asked.is_regularised else "gmres"

@@ -1,0 +1,1 @@
+"""What `choice` measures on a few slices, in place of guessing."""

@@ -1,0 +1,73 @@
+"""Judges whether data are counts.
+
+The two mistakes are not alike. Least squares turns counts into noise, while OSEM does about as well
+as any method on other data that are not negative. So data are counts unless something shows that
+they are not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slantstack.inversion import arrays
+from slantstack.inversion.measures.sample import Item, Sample
+from slantstack.inversion.solvers import linear, noise
+from slantstack.inversion.solvers.problem import Options
+from slantstack.numerics import krylov
+
+# A few bins may be negative by accident, but not this share of them.
+_MANY_BINS = 0.01
+# Interpolation between bins can hide this much of the roughness of counts.
+_HIDDEN = 2.5
+# Noise that two measures agree on, and that is this strong, is no trace of sharp edges.
+_PLAIN_NOISE = 0.05
+# No image explains noise so well that only this share of it is left.
+_EXACT_FIT = 0.05
+
+
+class Verdict(NamedTuple):
+    are_counts: bool
+    evidence: str
+    """A clause about the data."""
+
+
+def judge(sample: Sample) -> Verdict:
+    if not sample.items:
+        return Verdict(False, "the data hold no signal")
+    sheets, kept, fullest = sample.sheets, sample.kept, sample.items[-1]
+    if np.iscomplexobj(sheets) or fullest.inverter.core.is_complex:
+        return Verdict(False, "the data are complex")
+    negatives = np.count_nonzero(sheets < -1e-6 * sheets.max())
+    if negatives > _MANY_BINS * kept.sum() or arrays.negative_share(sheets) > arrays.NEGATIVE_SHARE:
+        return Verdict(False, "the data have negative values")
+    count = sample.measured_count
+    level = noise.poisson_level(sheets, count.size)
+    if not count.is_step and min(level, _HIDDEN * noise.roughness(sheets, kept)) <= noise.QUIET:
+        return Verdict(False, "the data are too smooth to be counts")
+    if not (fullest.inverter.is_preconditioned or _is_positive(fullest)):
+        return Verdict(False, "the data come from an operator with negative weights")
+    if count.is_step:
+        # With more unknowns than bins, an image could fit counts exactly.
+        can_tell = fullest.problem.kept_bins.sum() >= fullest.problem.support.sum()
+        is_in_doubt = can_tell and not (count.is_confirmed or fullest.inverter.is_preconditioned)
+    else:
+        is_in_doubt = not (count.is_confirmed and level > _PLAIN_NOISE)
+    if is_in_doubt and _is_fitted(fullest, _EXACT_FIT * level):
+        return Verdict(False, "the data are fitted too closely to be counts")
+    return Verdict(True, f"the data are counts with about {level:.1%} of noise")
+
+
+def _is_positive(item: Item) -> bool:
+    """Whether a uniform image has data that could be the means of counts."""
+    problem = item.problem
+    means = item.inverter.core.item(problem.index).forward(1.0 * problem.support)
+    return bool(means.any() and arrays.negative_share(means) <= arrays.NEGATIVE_SHARE)
+
+
+def _is_fitted(item: Item, misfit: float) -> bool:
+    """Whether least squares reaches this misfit before it stalls, as on an operator's own data."""
+    inverter, problem = item.inverter, item.problem._replace(noise=misfit)
+    options = Options("least-squares", maxiter=linear.STEPS, noise=misfit)
+    *_, last = linear.run(inverter, problem, options)
+    gap = inverter.core.item(problem.index).forward(last.image) - problem.signal
+    return krylov.norm(problem.kept(gap)) <= 1.01 * misfit * krylov.norm(problem.data)

@@ -1,0 +1,102 @@
+"""Least squares, with or without a bound, and the solvers on the formula after the transform."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from slantstack.checks import Array
+from slantstack.inversion.families import Inverter
+from slantstack.inversion.solvers import noise, penalised, stopping, systems
+from slantstack.inversion.solvers.outcome import Outcome, Run, blank, judged
+from slantstack.inversion.solvers.problem import Options, Problem
+from slantstack.numerics import krylov
+from slantstack.numerics.linear import Pair
+
+TOL = 1e-6
+STEPS = 200
+"""What a preconditioned solver may need."""
+
+# GMRES restarts once its basis has this many images, or takes this much memory.
+_LONGEST_BASIS, _BASIS_BYTES = 200, 1 << 29
+# The misfit that sharp edges leave on an ordinary scan, and the noise that is then harmless too.
+_FLOOR = 0.02
+# An image may fit much of the noise, so on noisier data only this close a fit shows there is none.
+_CLOSE_FIT = 0.002
+
+
+def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
+    """With no `tol`, a run that can get no closer than the data's floor has converged too."""
+    assert options.maxiter is not None
+    item, signal = inverter.core.item(problem.index), problem.signal
+    is_convolution = inverter.is_convolution and problem.weights is None
+    # G_n is well conditioned, and a penalised image is not meant to fit best.
+    is_safe = options.method == "bal" or options.tikhonov or is_convolution
+    is_watched = problem.noise is not None or not is_safe
+    tracker = None
+    if options.uses_formula:
+        system = systems.preconditioned(inverter, problem.index, item)
+    elif is_watched and not (is_convolution or options.nonnegative):
+        tracker = systems.DataTracker(item.forward, problem.start)
+        tracked = Pair(tracker.of_direction, item.adjoint)
+        system = systems.least_squares(inverter, tracked, problem.weights)
+    else:
+        system = systems.least_squares(inverter, item, problem.weights)
+    system = system.confined(problem.support, options.tikhonov)
+    if options.method == "cg":
+        system = system.normal()
+    right, size = system.right_side(signal), krylov.norm(problem.data) or krylov.norm(signal)
+    if not right.any():
+        has_work = signal.any() and problem.support.any()
+        yield blank(problem, Outcome.UNEXPLAINED if has_work else Outcome.EMPTY)
+        return
+
+    def misfit(image: Array) -> float:
+        data = item.forward(image) if tracker is None else tracker.of_iterate(image)
+        return krylov.norm(problem.kept(data - signal)) / size
+
+    first = 0 * right
+    if options.nonnegative:
+        steps = penalised.nonnegative(system, right, problem)
+    elif problem.start is None:
+        steps = _iteration(options, system, problem.support)(right)
+    else:
+        first, iteration = problem.start, _iteration(options, system, problem.support)
+        steps = krylov.resumed(iteration, system.apply, right, first)
+    rounding = float(np.finfo(inverter.core.dtype).eps)
+    rules = stopping.Rules(
+        options.tol or TOL, options.maxiter, problem.noise, rounding, options.method == "bal"
+    )
+    for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
+        if (outcome := state.outcome) is not None:
+            gap = krylov.norm(problem.kept(item.forward(state.image) - signal))
+            if is_watched and gap <= size * _floor(inverter, problem, options, outcome):
+                outcome = Outcome.CONVERGED
+            outcome = judged(outcome, inverter, problem, gap, counts=False)
+        yield state._replace(outcome=outcome)
+
+
+def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outcome) -> float:
+    """The misfit that excuses this outcome. Sharp edges leave one that no image removes."""
+    if options.tol is not None or options.is_regularised:
+        return 0.0
+    if outcome is Outcome.EXHAUSTED and (options.maxiter or 0) >= STEPS:
+        return _CLOSE_FIT
+    if outcome is not Outcome.STAGNATED:
+        return 0.0
+    data = problem.data
+    strong = np.count_nonzero(np.abs(data) >= np.abs(data).mean())
+    deviation = noise.deviation(inverter.sheets(data), inverter.sheets(problem.kept_bins))
+    return _FLOOR if deviation * strong**0.5 <= _FLOOR * krylov.norm(data) else _CLOSE_FIT
+
+
+def _iteration(
+    options: Options, system: systems.System, support: Array
+) -> Callable[[Array], krylov.Steps]:
+    """From a right side to the steps towards its solution."""
+    if options.method == "gmres":
+        longest = min(options.maxiter or STEPS, _LONGEST_BASIS, _BASIS_BYTES // (8 * support.size))
+        return lambda right: krylov.gmres(system.apply, right, max(20, longest))
+    if options.method == "bal":
+        gamma = options.gamma or 1 / (1 + system.distance_from_identity(support) ** 2)
+        return lambda right: krylov.richardson(system.apply, right, gamma)
+    return lambda right: krylov.cg(system.apply, right, system.sensitivity**2)

@@ -1,0 +1,111 @@
+"""How a run ends, and what its last misfit says of the image."""
+
+from collections.abc import Iterator
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from slantstack.checks import Array
+from slantstack.inversion.families import Inverter
+from slantstack.inversion.solvers import noise
+from slantstack.inversion.solvers.problem import Problem
+from slantstack.numerics import krylov
+
+# An image of zeros has a misfit of 1. An image for counts cannot be zero, so a wrong one has less.
+_UNEXPLAINED, _UNEXPLAINED_COUNTS = 0.95, 0.6
+# Data that an image fits more closely than this are a signal, however few they are.
+_FITTED = 0.2
+# In standard deviations.
+_SIGNIFICANT = 4
+# The noise is only estimated, so a misfit must be this many times as large to go beyond it.
+_BEYOND_NOISE = 1.5
+
+
+class Outcome(Enum):
+    CONVERGED = "converged"
+    EMPTY = "empty"
+    EXHAUSTED = "exhausted"
+    STAGNATED = "stagnated"
+    DIVERGED = "diverged"
+    UNEXPLAINED = "unexplained"
+
+    @property
+    def fell_short(self) -> bool:
+        return self not in (Outcome.CONVERGED, Outcome.EMPTY)
+
+
+class Ending(NamedTuple):
+    """The last `State` of a run, without its image."""
+
+    outcome: Outcome
+    residuals: list[float]
+    outside: float
+
+
+class State(NamedTuple):
+    """One item's run after a step. The last state has an outcome."""
+
+    image: Array
+    residuals: list[float]
+    outcome: Outcome | None = None
+    outside: float = 0.0
+    """The share of the counts that lie on rays beside the support."""
+
+    def ending(self) -> Ending:
+        assert self.outcome is not None
+        return Ending(self.outcome, self.residuals, self.outside)
+
+
+Run = Iterator[State]
+
+
+def blank(problem: Problem, outcome: Outcome = Outcome.EMPTY) -> State:
+    """For a problem that leaves nothing to do."""
+    return State(np.zeros(problem.support.shape), [float(outcome.fell_short)], outcome)
+
+
+def judged(
+    outcome: Outcome, inverter: Inverter, problem: Problem, gap: float, counts: bool
+) -> Outcome:
+    """A solver's own outcome, unless its image is so far from the data that more must be said.
+
+    `gap` is the norm of the model less the data.
+    """
+    signal = problem.signal
+    size = krylov.norm(signal)
+    if gap > _FITTED * size and _is_noise(inverter, signal, counts):
+        return Outcome.EMPTY
+    is_far = gap > (_UNEXPLAINED_COUNTS if counts else _UNEXPLAINED) * size
+    if is_far and outcome is not Outcome.DIVERGED and is_beyond_noise(gap, inverter, problem):
+        return Outcome.UNEXPLAINED
+    return outcome
+
+
+def is_beyond_noise(gap: float, inverter: Inverter, problem: Problem) -> bool:
+    """Whether noise alone cannot put the data so far from their model."""
+    data = problem.data
+    if not np.iscomplexobj(data) and (step := noise.value_step(data)):
+        level = noise.poisson_level(data, step)
+    elif data.ndim > 1:
+        level = noise.roughness(inverter.sheets(data), inverter.sheets(problem.kept_bins))
+    else:
+        level = 0.0
+    return not gap <= _BEYOND_NOISE * level * krylov.norm(data)
+
+
+def is_significant(terms: Array) -> bool:
+    """Whether a sum is further above zero than independent terms of either sign would reach."""
+    return bool(terms.sum(dtype=float) > _SIGNIFICANT * krylov.norm(terms))
+
+
+def _is_noise(inverter: Inverter, signal: Array, counts: bool) -> bool:
+    if counts:
+        return not is_significant(signal)
+    if not inverter.is_preconditioned:
+        # The data of an unknown operator may look like noise.
+        return False
+    # An object leaves a mean, or else neighbours that are alike.
+    sheets = inverter.sheets(signal)
+    products = sheets[:, 1:] * sheets[:, :-1].conj(), sheets[..., 1:] * sheets[..., :-1].conj()
+    return not any(is_significant(terms.real) for terms in (signal, -signal, *products))
