@@ -94,7 +94,7 @@ class Straightening(_TwoPasses):
         wanted, shares = angles[:, None] - sigma, np.ones(1)
         if arc is not None:
             wanted, shares = _within_arc(wanted, *arc)
-        rows, around = stencils.periodic_stencil(given, wanted, _TAPS)
+        rows, around = stencils.periodic_stencil(given, wanted, _TAPS, is_whole=arc is None)
         across = nodes.clip(0, fan.bins - 1), weights
         super().__init__((len(given), fan.bins), across, (rows, around * shares[..., None]), dtype)
 

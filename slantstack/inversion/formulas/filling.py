@@ -21,8 +21,8 @@ _SLACK = 1.1
 # The sum must outnumber the data's harmonics, half the views, and the backprojection's together.
 # Those are half of Natterer's number, and more at the edges of a map.
 _BACKPROJECTION = 0.7
-# Uneven views are interpolated from this many neighbours, with a bound on the gain in noise.
-_TAPS, _NOISE_GAIN = 16, 1.1
+# Uneven views are interpolated from at least this many neighbours.
+_TAPS = 16
 # Angles within this share of a step from even ones are first moved there.
 _NEARLY_EVEN = 0.1
 # Bins for the tails that a shift by part of a bin leaves.
@@ -44,7 +44,7 @@ class Around:
         if stray > 1e-11:
             size = len(nodes) if is_even else self.count
             wanted = self.start + np.arange(size) * (_TURN / size)
-            stencil = stencils.periodic_stencil(nodes, wanted, _TAPS, _NOISE_GAIN)
+            stencil = stencils.periodic_stencil(nodes, wanted, _TAPS)
             self._stencil = stencils.sparse(*stencil, len(nodes), dtype)
             self._even_views = size
 
