@@ -38,6 +38,21 @@ def slant_stack(image, geometry):
     return data
 
 
+def slant_stack_at_any_angles(image, geometry, period):
+    """The same sum along the rays of a `ParallelBeam`, which must pass within half a period."""
+    x, y = (axis / geometry.pixel_size for axis in geometry.points())
+    bins = np.arange(geometry.bins) - (geometry.bins - 1) / 2 - geometry.axis_offset
+    offsets = bins[:, None, None] * (geometry.bin_size / geometry.pixel_size)
+    data = np.empty(geometry.data_shape)
+    for view, angle in enumerate(geometry.angles):
+        cos, sin = np.cos(angle), np.sin(angle)
+        secant = 1 / max(abs(cos), abs(sin))
+        gap = secant * (offsets + x * sin - y * cos)
+        kernel = np.sinc(gap) / np.sinc(gap / period)
+        data[view] = secant * geometry.pixel_size * (kernel * image).sum(axis=(1, 2))
+    return data
+
+
 def pseudo_polar(image):
     n = len(image)
     row, column = np.indices(image.shape)

@@ -29,6 +29,17 @@ def test_smooth_images_give_exact_line_integrals(geometry):
     assert error(found, SOURCE.project(geometry)) < 1e-11
 
 
+@pytest.mark.parametrize(
+    ("dtype", "n", "period", "bound"), [(np.float32, 24, 48, 6e-7), (np.float64, 78, 160, 7e-14)]
+)
+def test_noise_at_any_angles_is_the_direct_sum_to_rounding(rng, dtype, n, period, bound):
+    # These sizes leave the slopes the least oversampled, and the border is the hardest part.
+    geometry, image = ss.ParallelBeam(n, rng.uniform(0, 2 * np.pi, 8)), rng.normal(size=(n, n))
+    image[1:-1, 1:-1] /= 10
+    expected = references.slant_stack_at_any_angles(image, geometry, period)
+    assert error(ss.Radon(geometry, dtype=dtype).forward(image.astype(dtype)), expected) < bound
+
+
 def test_views_along_the_axes_are_sums_of_rows_and_columns(rng):
     image = rng.random((5, 5))
     rows, columns = 0.4 * image.sum(axis=1), 0.4 * image.sum(axis=0)
