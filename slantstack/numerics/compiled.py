@@ -72,7 +72,7 @@ def inline(function: Kernel) -> Kernel:
     return cast(Kernel, _njit(forceinline=True, **options)(function))
 
 
-def lean(function: Kernel) -> Kernel:
+def nonallocating(function: Kernel) -> Kernel:
     """As `compiled`, for a kernel that allocates nothing."""
     return _cached(function, _nrt=False)
 

@@ -11,7 +11,7 @@ from slantstack.engine.rebinning import Straightening
 from slantstack.geometry import FanBeam, ParallelBeam
 from slantstack.geometry.base import with_axis
 from slantstack.geometry.fan import Spread
-from slantstack.inversion.formulas.filling import Around
+from slantstack.inversion.formulas.filling import AngularResampler
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.numerics import circle
 from slantstack.numerics.scaling import normalised
@@ -140,7 +140,7 @@ def _fit(angles: Array, sinogram: Array) -> AxisFit:
         )
     sinogram = _without_stripes(normalised(sinogram)[0])
     if Circle(angles, 2 * np.pi).is_whole:
-        turn = Around(angles, 0, sinogram.dtype).apply(sinogram)
+        turn = AngularResampler(angles, 0, sinogram.dtype).apply(sinogram)
         size = len(turn) // 2
         groups = np.arange(size) * min(size, _PAIRS) // size
         own, opposite = (circle.group_means(groups, half) for half in np.split(turn, 2))

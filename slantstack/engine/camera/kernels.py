@@ -9,7 +9,7 @@ from typing import Any
 
 from slantstack.checks import Array
 from slantstack.engine.camera.ladder import View
-from slantstack.numerics.compiled import inline, lean, unsigned
+from slantstack.numerics.compiled import inline, nonallocating, unsigned
 from slantstack.numerics.vectors import load, prefetch, splat, store
 
 Lanes = tuple[int, ...]
@@ -78,7 +78,7 @@ def _half_step(depth: Any) -> Any:
     return (even - odd) / (even + odd)
 
 
-@lean
+@nonallocating
 def gather(
     volume: Array,
     emits: Array,
@@ -113,8 +113,8 @@ def gather(
                 _add(ladder, at + rung, value * shares[k, 1], lanes)
 
 
-@lean
-def scatter(
+@nonallocating
+def spread(
     volume: Array,
     maps: Array,
     absorbs: Array,
@@ -186,7 +186,7 @@ def _last_passes(plane: Array, spare: Array, passes: Array, row: Array, lanes: L
             store(plane, at, load(spare, at, lanes))
 
 
-@lean
+@nonallocating
 def descend(ladder: Array, top: int, passes: Array, row: Array, lanes: Lanes) -> None:
     """Sums the rungs up to `top` into the lowest, each with its blur, and clears the others."""
     for rung in range(top, 0, -1):
@@ -196,7 +196,7 @@ def descend(ladder: Array, top: int, passes: Array, row: Array, lanes: Lanes) ->
     _clear(ladder[1], lanes)
 
 
-@lean
+@nonallocating
 def ascend(ladder: Array, top: int, passes: Array, row: Array, lanes: Lanes) -> None:
     """The transpose: fills the rungs up to `top` from the lowest."""
     _last_passes(ladder[0], ladder[1], passes, row, lanes)
@@ -204,7 +204,7 @@ def ascend(ladder: Array, top: int, passes: Array, row: Array, lanes: Lanes) -> 
         _blur(ladder[rung], ladder[rung + 1], passes[0], row, False, lanes)
 
 
-@lean
+@nonallocating
 def pack(slices: Array, block: Array, marks: Array) -> None:
     """Lays some slices into a block of zeros, and marks the cells that touch a value."""
     side = len(block)
@@ -219,7 +219,7 @@ def pack(slices: Array, block: Array, marks: Array) -> None:
                 marks[cell] = marks[cell + 1] = marks[cell + side] = marks[cell + side + 1] = True
 
 
-@lean
+@nonallocating
 def unpack(block: Array, slices: Array) -> None:
     for row in range(slices.shape[1]):
         for z in range(len(slices)):

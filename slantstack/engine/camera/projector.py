@@ -137,7 +137,7 @@ class CameraProjector:
             place, indices = job
             for view, ladder in ((self._views[k], ladders[k % team]) for k in indices):
                 first = ladder.margin + body.runs[place].start
-                kernels.scatter(
+                kernels.spread(
                     blocks[place], *body.maps.at(place), view, ladder.rungs, first, body.lanes
                 )
 

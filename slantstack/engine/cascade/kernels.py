@@ -14,7 +14,7 @@ from typing import Any
 
 from slantstack.checks import Array
 from slantstack.engine.cascade.plan import PAD, Level
-from slantstack.numerics.compiled import inline, inner, lean
+from slantstack.numerics.compiled import inline, inner, nonallocating
 from slantstack.numerics.vectors import load, numbers, splat, store
 
 Taps = tuple[int, ...]
@@ -100,7 +100,7 @@ def _transmit(scratch: Array, own: int, balance: int, scale: Any, lanes: Lanes) 
     return ratio, 1 / ratio
 
 
-@lean
+@nonallocating
 def add_maps(
     maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes, out: Array
 ) -> None:
@@ -126,7 +126,7 @@ def _transmissions(
         store(scratch, 3 * row + i, against)
 
 
-@lean
+@nonallocating
 def merge(
     maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes,
     routes: Array, fields: Array, out: Array,
@@ -187,7 +187,7 @@ def _unblend(
             store(fields, first + i, load(fields, first + i, lanes) + moved)
 
 
-@lean
+@nonallocating
 def split(
     maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes,
     routes: Array, fields: Array, out: Array,

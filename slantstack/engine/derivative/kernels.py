@@ -19,7 +19,7 @@ from slantstack.engine.cascade.kernels import (
     _unblend,
 )
 from slantstack.engine.cascade.plan import PAD, Level
-from slantstack.numerics.compiled import inline, inner, lean
+from slantstack.numerics.compiled import inline, inner, nonallocating
 from slantstack.numerics.vectors import load, numbers, splat, store
 
 
@@ -32,7 +32,7 @@ def _balance(rows: Array, own: int, running: int, lanes: Lanes) -> Any:
     return ahead
 
 
-@lean
+@nonallocating
 def perturb(
     maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes,
     routes: Array, fields: Array, changes: Array, spare: Array, out: Array,
@@ -95,7 +95,7 @@ def _pull_maps(
                 store(changes, at, load(changes, at, lanes) + moved * level.map_blends[slope, k])
 
 
-@lean
+@nonallocating
 def pull(
     maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes,
     routes: Array, fields: Array, changes: Array, spare: Array, out: Array,

@@ -124,13 +124,13 @@ class _Shift:
         return np.asarray(out * self._fade).T
 
     def transpose(self, spectra: Array) -> Array:
-        from slantstack.engine.exponential.gridding_kernels import scatter
+        from slantstack.engine.exponential.gridding_kernels import spread
 
         given = np.multiply(spectra.T, self._fade, order="C")
         out = np.empty((len(given), self._n), spectra.dtype)
         for block in self._blocks:
             nodes = np.zeros((block.stop - block.start, self._grid.nodes), spectra.dtype)
-            scatter(nodes, self._wanted[block], *self._stencils, given[block])
+            spread(nodes, self._wanted[block], *self._stencils, given[block])
             self._grid.chirp.transpose(block, nodes, out[block])
         return out.T
 

@@ -44,7 +44,7 @@ def gather(grid: Array, wanted: Array, growth: Array, taps: Array, c: float, out
 
 
 @compiled
-def scatter(grid: Array, wanted: Array, growth: Array, taps: Array, c: float, given: Array) -> None:
+def spread(grid: Array, wanted: Array, growth: Array, taps: Array, c: float, given: Array) -> None:
     """Adds the transpose of `gather` to `grid`."""
     count = taps.shape[1]
     for w in range(len(grid)):

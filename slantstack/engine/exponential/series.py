@@ -13,7 +13,7 @@ from slantstack.checks import Array
 from slantstack.engine.exponential import gridding
 from slantstack.engine.lines import Lines, Projector
 from slantstack.engine.models import Plain
-from slantstack.engine.stack.slant_stack import Series, SlantStack, Tables
+from slantstack.engine.stack.slant_stack import FastSlantStack, Series, Tables
 from slantstack.numerics.cache import lazy
 
 
@@ -56,7 +56,7 @@ class Exponential(Plain):
 
 
 class _Cone:
-    def __init__(self, stack: SlantStack, lines: Lines, mu: Array, terms: int) -> None:
+    def __init__(self, stack: FastSlantStack, lines: Lines, mu: Array, terms: int) -> None:
         n, self._views = lines.width, lines.views
         rates = mu[lines.views] * np.sign(lines.steps)
         powers = ((np.arange(n) - (n - 1) / 2) / (n / 2)) ** np.arange(terms)[:, None]

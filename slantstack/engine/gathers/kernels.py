@@ -3,7 +3,7 @@
 from typing import Any
 
 from slantstack.checks import Array
-from slantstack.numerics.compiled import inline, lean, vector_bytes
+from slantstack.numerics.compiled import inline, nonallocating, vector_bytes
 from slantstack.numerics.vectors import load, splat, store
 
 LANES = (0,) * (vector_bytes() // 8)
@@ -35,7 +35,7 @@ def _put(array: Array, place: int, value: Any, lanes: Any) -> None:
     store(array, start + len(lanes), value[1])
 
 
-@lean
+@nonallocating
 def add_up(spectra: Array, waves: Array, steps: Array, out: Array, lanes: Any) -> None:
     """`out[k] = sum over x of spectra[k // RUN, x, k % RUN] waves[x] steps[x]^k`, in each lane.
 

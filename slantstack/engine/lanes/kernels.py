@@ -10,7 +10,7 @@ from typing import Any
 
 from slantstack.checks import Array
 from slantstack.engine.lanes.plans import Banded, Chirps, Fft, Folding, Rows
-from slantstack.numerics.compiled import inline, inner, lean
+from slantstack.numerics.compiled import inline, inner, nonallocating
 from slantstack.numerics.compiled import unsigned as _u
 from slantstack.numerics.vectors import load, prefetch, splat, store, transpose
 
@@ -265,7 +265,7 @@ def _unfold(
             store(reals, (j + count) * len(lanes), z[1] * plan.sign)
 
 
-@lean
+@nonallocating
 def real_dft(
     first: int, last: int, x: Array, reals: Array, steps: Array, lanes: Lanes,
     rows: Rows, plan: Folding, spectra: Array, analyses: bool,
@@ -289,7 +289,7 @@ def real_dft(
             _move(rows, block, reals, steps, analyses, lanes)
 
 
-@lean
+@nonallocating
 def filtered(
     first: int, last: int, x: Array, reals: Array, steps: Array, lanes: Lanes,
     rows: Rows, there: Folding, response: Array, back: Folding, gains: Array, fade: Array,
@@ -336,7 +336,7 @@ def _chirp(
             )
 
 
-@lean
+@nonallocating
 def readout(
     first: int, last: int, x: Array, reals: Array, steps: Array, lanes: Lanes,
     rows: Rows, chirps: Chirps, spectra: Array, values: Array, back: bool,
@@ -393,7 +393,7 @@ def _mix(source: Array, matrix: Banded, target: Array, lanes: Lanes) -> None:
         _put(target, 2 * pair + 1, lower, lanes)
 
 
-@lean
+@nonallocating
 def slopes(
     first: int, last: int, x: Array, views: Array, steps: Array, lanes: Lanes,
     spectra: Array, chirps: Chirps, matrix: Banded, count: int, values: Array, pairs: Array,
@@ -416,7 +416,7 @@ def slopes(
         )
 
 
-@lean
+@nonallocating
 def transposed(source: Rows, target: Rows, lanes: Lanes) -> None:
     """Of an array whose sides each hold a vector."""
     rows, columns, width = target.length, source.length, len(lanes)

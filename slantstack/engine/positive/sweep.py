@@ -33,7 +33,7 @@ def _gather(column: Array, lower: Any, upper: Any, weights: Array, row: Array) -
 
 
 @inner
-def _scatter(column: Array, lower: Any, upper: Any, weights: Array, row: Array) -> None:
+def _spread(column: Array, lower: Any, upper: Any, weights: Array, row: Array) -> None:
     """The transpose of `_gather`, but for the column's two ends, which are padding."""
     for i in range(unsigned(len(weights))):
         weights[i] *= row[i]
@@ -66,10 +66,10 @@ def sweep(
             near, far = real((1 - upper) * secant), real(upper * secant)
             _cross(depths[u], near, far, gain, ahead[start:], weights)
             if mode == TRANSPOSE:
-                _scatter(columns[u], real(1 - upper), real(upper), weights, along)
+                _spread(columns[u], real(1 - upper), real(upper), weights, along)
             elif mode == INTERPOLATE:
                 # Lines lie half a pixel apart, and a pixel takes only the two beside it.
                 below, above = real(max(0, 2 - 4 * upper)), real(max(0, 4 * upper - 2))
-                _scatter(columns[u], below, above, weights, along)
+                _spread(columns[u], below, above, weights, along)
             else:
                 _gather(columns[u], real(1 - upper), real(upper), weights, along)

@@ -45,8 +45,8 @@ class Tables:
         return {turn: first} | {turn: first.for_cone(cone) for turn, cone in others}
 
     @lazy
-    def stacks(self) -> dict[int, "SlantStack"]:
-        return {turn: SlantStack(self, turn) for turn in self.lines.cones}
+    def stacks(self) -> dict[int, "FastSlantStack"]:
+        return {turn: FastSlantStack(self, turn) for turn in self.lines.cones}
 
     @lazy
     def radon(self) -> Projector:
@@ -64,7 +64,7 @@ class Tables:
         return Projector(self.lines, make, channels=len(factors))
 
 
-class SlantStack:
+class FastSlantStack:
     """One cone of plain line integrals, in O(n^2 log n)."""
 
     def __init__(self, tables: Tables, turn: int) -> None:
@@ -106,7 +106,7 @@ class Series:
     those of the even and of the odd terms, and each term is added to only half of the rows.
     """
 
-    def __init__(self, stack: SlantStack, weights: Array, factors: Array) -> None:
+    def __init__(self, stack: FastSlantStack, weights: Array, factors: Array) -> None:
         self._stack, self._channels = stack, len(factors)
         if stack.lines.is_opposed:
             factors = factors / 2

@@ -29,7 +29,7 @@ _NEARLY_EVEN = 0.1
 _MARGIN = 4
 
 
-class Around:
+class AngularResampler:
     """From views at any angles round the turn to `count` even ones from `start` on."""
 
     def __init__(self, angles: Array, least: float, dtype: np.dtype[np.floating]) -> None:
@@ -106,11 +106,11 @@ class Filling:
         is_mirrored = not (directed or lopsided)
         angles = np.r_[scan.angles, scan.angles + np.pi] if is_mirrored else scan.angles
         least = len(circle.distinct(angles).angles) / 2 + _BACKPROJECTION * _needed(lines, lopsided)
-        self._around = around = Around(angles, least, lines.dtype)
-        views = np.arange(around.count if directed else around.count // 2)
+        self._resampler = resampler = AngularResampler(angles, least, lines.dtype)
+        views = np.arange(resampler.count if directed else resampler.count // 2)
         self.geometry = ParallelBeam(
             scan.image_shape,
-            (around.start + views * (_TURN / around.count)) % _TURN,
+            (resampler.start + views * (_TURN / resampler.count)) % _TURN,
             bins=scan.bins if self._centring is None else self._centring.bins,
             bin_size=scan.bin_size,
             pixel_size=scan.pixel_size,
@@ -119,22 +119,22 @@ class Filling:
 
     def apply(self, data: Array) -> Array:
         if self._centring is None:
-            return self._around.apply(data)
+            return self._resampler.apply(data)
         half = self.geometry.views
         if self._shares is None:
             centred = self._centring.apply(data)
-            return self._around.apply(np.concatenate([centred, centred[:, ::-1]]))[:half]
-        turn = self._around.apply(self._centring.apply(data * self._shares))
+            return self._resampler.apply(np.concatenate([centred, centred[:, ::-1]]))[:half]
+        turn = self._resampler.apply(self._centring.apply(data * self._shares))
         return np.asarray(turn[:half] + turn[half:, ::-1])
 
     def transpose(self, filled: Array) -> Array:
         if self._centring is None:
-            return self._around.transpose(filled)
+            return self._resampler.transpose(filled)
         if self._shares is None:
             turn = np.concatenate([filled, np.zeros_like(filled)])
-            own, mirrored = np.split(self._around.transpose(turn), 2)
+            own, mirrored = np.split(self._resampler.transpose(turn), 2)
             return self._centring.transpose(own + mirrored[:, ::-1])
-        centred = self._around.transpose(np.concatenate([filled, filled[:, ::-1]]))
+        centred = self._resampler.transpose(np.concatenate([filled, filled[:, ::-1]]))
         return np.asarray(self._centring.transpose(centred) * self._shares)
 
 

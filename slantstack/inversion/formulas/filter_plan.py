@@ -53,7 +53,7 @@ class FilterPlan:
             for order in (high_order and lines.grid is None, high_order)
         ]
         scale = 1 / (4 * np.pi * lines.pixel_size**2)
-        self._own, self._lone = (None if w is None else w * scale for w in rules[0])
+        self._own, self._unopposed = (None if w is None else w * scale for w in rules[0])
         self._corrections = rules[1][0] / rules[0][0] - 1
         self.lane_filter = None if directed else self._on_lanes()
 
@@ -108,12 +108,12 @@ class FilterPlan:
     def weights(self, views: slice) -> tuple[Array, Array | None]:
         """Those of the views, and of their opposites where these were not measured, by wide bin."""
         fade = np.ones(1, self.lines.dtype) if self._fade is None else self._fade.factors(views)
-        own, lone = (
+        own, unopposed = (
             None if weights is None else weights[views, None].astype(fade.dtype) * fade
-            for weights in (self._own, self._lone)
+            for weights in (self._own, self._unopposed)
         )
         assert own is not None
-        return own, lone
+        return own, unopposed
 
     def corrected(self, views: slice, rows: Array) -> Array:
         """Gives the smooth part of some views their end corrections. It is its own transpose."""

@@ -122,20 +122,20 @@ class WeightedPass(PlainPass):
 
     def _filter(self, views: slice, rows: Array, out: Array) -> None:
         plan, modulation = self.plan, self._modulation(views)
-        (own, lone), (hilbert, ramp) = plan.weights(views), plan.responses(views)
+        (own, unopposed), (hilbert, ramp) = plan.weights(views), plan.responses(views)
         (m_h, n_h), (m_l, _) = modulation.apply(rows, hilbert, ramp)
         out[0], out[1:] = own * (m_l + modulation.rate * n_h), own * self._spacings[views] * m_h
-        if lone is not None:
+        if unopposed is not None:
             ((_, n_h),) = modulation.apply(modulation.rate[:, plan.given] * rows, hilbert)
-            out[0] += lone * (m_l + n_h)
+            out[0] += unopposed * (m_l + n_h)
 
     def _filter_transpose(self, views: slice, channels: Array) -> Array:
         plan, modulation = self.plan, self._modulation(views)
-        (own, lone), (hilbert, ramp) = plan.weights(views), plan.responses(views)
+        (own, unopposed), (hilbert, ramp) = plan.weights(views), plan.responses(views)
         main, side = own * channels[0], own * self._spacings[views] * channels[1:].sum(axis=0)
         rows = modulation.transpose(side, modulation.rate * main, hilbert)
-        if lone is not None:
-            extra = lone * channels[0]
+        if unopposed is not None:
+            extra = unopposed * channels[0]
             rows += modulation.rate[:, plan.given] * modulation.transpose(0.0, extra, hilbert)
             main += extra
         return np.asarray(rows + modulation.transpose(main, 0.0, ramp))
