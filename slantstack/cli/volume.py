@@ -50,7 +50,7 @@ def compute(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
     """Every slice of the study, in the output's units."""
     study, op, options = model.study, model.op, chosen.options
     emission, smoothing = study.kind == "emission", chosen.smoothing(study) or 0.0
-    console.say(f"Method: {_description(chosen, op)}{_corrections(args, emission)}")
+    console.say(f"Method: {_description(args, chosen, op)}{_corrections(args, emission)}")
     keywords = {"background": model.background, "smoothing": smoothing, **options}
     if args.collimator is not None or args.prior is not None:
         # The slices are solved together, so the bar counts steps.
@@ -67,7 +67,7 @@ def compute(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
     return camera.counts_per_view(images, study.geometry) if emission else images
 
 
-def _description(chosen: Method, op: Operator) -> str:
+def _description(args: argparse.Namespace, chosen: Method, op: Operator) -> str:
     options = chosen.options
     if "prior" in options:
         return f"fista with --prior {prior_text(options['prior'])}"
@@ -75,7 +75,9 @@ def _description(chosen: Method, op: Operator) -> str:
         # It has a projector of its own, so the operator's algorithm is beside the point.
         counts = "{subsets} subsets and {maxiter} passes".format(**options)
         return f"osem with {counts} on {getattr(op, 'geometry', op)!r}"
-    return f"{options.get('method', 'fbp')} on {op!r}"
+    if chosen.is_fbp or args.method not in (None, "auto"):
+        return f"{args.method or 'fbp'} on {op!r}"
+    return f"{options['method']} (auto) on {op!r}"
 
 
 def _corrections(args: argparse.Namespace, emission: bool) -> str:

@@ -123,7 +123,7 @@ def reconstruct(
 
     Examples
     --------
-    >>> import slantstack as ss
+    >>> import numpy as np, slantstack as ss
     >>> op, image = ss.Radon(ss.Linogram(16)), np.eye(16)
     >>> result = reconstruct(op, op.forward(image), tol=1e-12)
     >>> result.converged, bool(abs(result.image - image).max() < 1e-10)

@@ -18,7 +18,6 @@ CHEST = ss.phantoms.chest()
 GOLDEN = np.arange(144) * np.pi * (3 - np.sqrt(5))
 # A sharp disc does not fit its pixels to any tolerance.
 may_stall = pytest.mark.filterwarnings("ignore::slantstack.ConvergenceWarning")
-may_streak = pytest.mark.filterwarnings("ignore:the angles leave a gap:slantstack.AccuracyWarning")
 
 
 @pytest.mark.parametrize(("views", "bound"), [(120, 1e-10), (60, 1e-5), (61, 1e-5)])
@@ -185,7 +184,6 @@ REPEATING = {
 }
 
 
-@may_streak
 @pytest.mark.parametrize("make", REPEATING.values(), ids=REPEATING)
 def test_lines_that_nearly_repeat_are_as_quiet_as_repeats(make):
     aligned = noise_level(make(0))
@@ -193,7 +191,6 @@ def test_lines_that_nearly_repeat_are_as_quiet_as_repeats(make):
         assert 0.9 < noise_level(make(off)) / aligned < 1.05
 
 
-@may_streak
 @pytest.mark.parametrize("name", ["two heads", "three heads", "two turns"])
 def test_no_misalignment_is_much_noisier_than_the_plain_sum(name):
     for off in 0.5, 1, 1.5:
@@ -219,7 +216,6 @@ UNEVEN = {
 }
 
 
-@may_streak
 @pytest.mark.parametrize(("degrees", "bound"), UNEVEN.values(), ids=UNEVEN)
 def test_uneven_views_are_accurate_and_quiet(degrees, bound):
     geometry = beam_at(96, degrees)
@@ -235,7 +231,6 @@ def test_a_fan_that_nearly_repeats_is_as_accurate_as_one_pass(arc):
         assert smooth_error(small_fan(passes(4, arc, 0, off))) < 1.2 * once
 
 
-@may_streak
 def test_more_repeats_than_a_stencil_holds_still_average():
     same, loose = (beam_at(64, passes(6, 180, *np.linspace(0, off, 40))) for off in (0, 0.3))
     assert noise_level(ss.Radon(loose)) < 1.1 * noise_level(ss.Radon(same))

@@ -30,7 +30,8 @@ def warn_if_cut_off(lines: Lines, data: Array, lopsided: bool = False) -> None:
     least = _CUT_OFF * float(np.abs(data[..., :: max(1, len(order) // 64), :]).max()) / unit
     if np.abs(edges).max() <= least:
         return
-    levels, excesses = _sector_means(edges)
+    # A faint level stands out of the noise sooner in both edges together.
+    levels, excesses = _sector_means(np.dstack([edges, edges.mean(axis=2)]))
     if excesses.max() <= least:
         return
     sheets = data.reshape(-1, *data.shape[-2:])
@@ -54,7 +55,7 @@ def _sector_means(edges: Array) -> tuple[Array, Array]:
     grain = np.diff(edges, 2, axis=1) if views > 2 else np.zeros_like(edges[:, :1])
     squares = np.abs(grain) ** 2 / 6
     squares = squares[:, np.clip(np.arange(views) - 1, 0, squares.shape[1] - 1)]
-    pooled, levels, excesses = squares.mean(axis=(1, 2))[:, None, None], [], []
+    pooled, levels, excesses = squares.mean(axis=1, keepdims=True), [], []
     for sectors in {max(1, min(count, views // _LEAST_VIEWS)) for count in _SECTORS}:
         starts = np.arange(sectors) * views // sectors
         lengths = np.diff(starts, append=views)[:, None]

@@ -34,7 +34,10 @@ class Circle:
         widest = min(period / 2 - SAME_ANGLE, *(max(k * usual, least) for k, least in _HOLES))
         holes = gaps > widest
         self.is_whole = not holes.any()
-        self.is_notched = self.widest_gap > max(_NOTCH[0] * np.median(gaps), _NOTCH[1])
+        # Half of all directions lie in gaps no wider than this, however many views nearly repeat.
+        ranked = np.sort(gaps)
+        middling = ranked[np.searchsorted(np.cumsum(ranked), period / 2)]
+        self.is_notched = self.widest_gap > max(_NOTCH[0] * middling, _NOTCH[1])
         self._ahead = np.where(holes, min(usual, period / 4) or period / 4, gaps) / 2
         self._behind = np.roll(self._ahead, 1)
 

@@ -21,8 +21,8 @@ _MANY_BINS = 0.01
 _HIDDEN = 2.5
 # Noise that two measures agree on, and that is this strong, is no trace of sharp edges.
 _PLAIN_NOISE = 0.05
-# No image explains noise so well that only this share of it is left.
-_EXACT_FIT = 0.05
+# No image explains counts so well that only this share of their noise, and of the data, is left.
+_OF_NOISE, _OF_DATA = 0.05, 1e-3
 
 
 class Verdict(NamedTuple):
@@ -44,15 +44,17 @@ def judge(sample: Sample) -> Verdict:
     level = noise.poisson_level(sheets, count.size)
     if not count.is_step and min(level, _HIDDEN * noise.roughness(sheets, kept)) <= noise.QUIET:
         return Verdict(False, "the data are too smooth to be counts")
-    if not (fullest.inverter.is_preconditioned or _is_positive(fullest)):
+    is_scanner = fullest.inverter.is_preconditioned
+    if not (is_scanner or _is_positive(fullest)):
         return Verdict(False, "the data come from an operator with negative weights")
+    # With more unknowns than bins an image may fit anything, unless whole views bind each other.
+    is_determined = fullest.problem.kept_bins.sum() >= fullest.problem.support.sum()
     if count.is_step:
-        # With more unknowns than bins, an image could fit counts exactly.
-        can_tell = fullest.problem.kept_bins.sum() >= fullest.problem.support.sum()
-        is_in_doubt = can_tell and not (count.is_confirmed or fullest.inverter.is_preconditioned)
+        is_in_doubt = is_determined and not (count.is_confirmed or is_scanner)
     else:
-        is_in_doubt = not (count.is_confirmed and level > _PLAIN_NOISE)
-    if is_in_doubt and _is_fitted(fullest, _EXACT_FIT * level):
+        is_plain = count.is_confirmed and level > _PLAIN_NOISE
+        is_in_doubt = (is_determined or kept.all()) and not is_plain
+    if is_in_doubt and _is_fitted(fullest, min(_OF_NOISE * level, _OF_DATA)):
         return Verdict(False, "the data are fitted too closely to be counts")
     return Verdict(True, f"the data are counts with about {level:.1%} of noise")
 

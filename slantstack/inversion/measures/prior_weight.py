@@ -37,31 +37,31 @@ def _of_likelihood(item: Item, size: float) -> float:
     projector, image = inverter.for_counts(problem.index), penalised.rough_image(inverter, problem)
     model = projector.forward(image) + (0 if problem.background is None else problem.background)
     model = np.maximum(model, 0.01 * model.max() or 1)
-    return _backprojected(item, projector, np.sqrt(size / model + _LEAST_NOISE**2), image)
+    spread = problem.weighted(np.sqrt(size / model + _LEAST_NOISE**2))
+    return _backprojected(item, projector, spread, image)
 
 
 def _of_squares(item: Item) -> float:
     inverter, problem = item.inverter, item.problem
     data, kept = problem.data, problem.kept_bins
     root = math.sqrt(np.count_nonzero(kept) or 1)
+    weights, size = problem.weighted(1.0 * kept), krylov.norm(data)
+    # The object's own bins set the balance. Those of the air may weigh far more, and hold none.
+    usual = krylov.norm(np.sqrt(weights) * data) ** 2 / size**2
     if problem.noise is not None:
-        deviation = problem.noise * krylov.norm(data) / root
+        spread = kept * usual * problem.noise * size / root
     else:
-        measured = noise.deviation(inverter.sheets(data), inverter.sheets(kept))
-        deviation = max(measured, _LEAST_NOISE * krylov.norm(problem.signal) / root)
-    spread = np.array(deviation)
-    if (weights := problem.weights) is not None:
-        # Weights say that the variance is their inverse, and it was measured in the strong bins.
-        usual = np.median(weights[kept & (np.abs(data) >= np.abs(data).mean() * (1 - 1e-6))])
-        spread = deviation * np.sqrt(usual) / np.sqrt(np.where(kept, weights, 1))
+        deviation = noise.deviation(inverter.sheets(data), inverter.sheets(kept))
+        least = _LEAST_NOISE * krylov.norm(problem.signal) / root
+        spread = np.maximum(kept * usual * deviation, weights * least)
     projector = inverter.core.item(problem.index)
     return problem.unit * _backprojected(item, projector, spread, problem.support)
 
 
 def _backprojected(item: Item, projector: LinearMap, spread: Array, image: Array) -> float:
-    """The size, where the image is, of the backprojection of weighted noise with this spread."""
+    """The size, where the image is, of the backprojection of noise with this spread."""
     problem, judged = item.problem, item.judged
     signs = item.in_order(np.random.default_rng(0).choice([-1.0, 1.0], problem.data.shape))
-    squares = np.abs(projector.adjoint(problem.weighted(signs * spread))[judged]) ** 2
+    squares = np.abs(projector.adjoint(signs * spread)[judged]) ** 2
     where = image[judged] if image[judged].any() else None
     return math.sqrt(np.average(squares, weights=where))

@@ -68,10 +68,11 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     )
     for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
         if (outcome := state.outcome) is not None:
-            gap = krylov.norm(problem.kept(item.forward(state.image) - signal))
+            projected = item.forward(state.image)
+            gap = krylov.norm(problem.kept(projected - signal))
             if is_watched and gap <= size * _floor(inverter, problem, options, outcome):
                 outcome = Outcome.CONVERGED
-            outcome = judged(outcome, inverter, problem, gap, counts=False)
+            outcome = judged(outcome, inverter, problem, problem.misfit(projected), counts=False)
         yield state._replace(outcome=outcome)
 
 

@@ -23,7 +23,7 @@ QUIET = 0.01
 _MEDIAN_SQUARE = 0.455
 # Counts have a variance of one step of their values times their mean. An estimate of that ratio
 # agrees with them if it lies between these.
-_POISSON = 0.5, 3.0
+_POISSON = 0.5, 1.5
 # With so few counts in a window, the median says little, and no edge stands out of the noise.
 _SPARSE = 3
 # The narrow window takes in the bins over which interpolation spreads a count.
@@ -31,7 +31,9 @@ _NARROW = 5
 # The wide window gives few samples, so it is believed only if it shows this many times less noise.
 _CLEARLY_LESS = 1.25
 # Noise is as strong in both windows, to this factor, and structure is not. Fewer views cannot tell.
-_ALIKE, _ENOUGH_VIEWS = 2, 48
+_ALIKE, _ENOUGH_VIEWS = 2, 20
+# Nor can a mask that keeps less than this share of its views times its bins: it breaks up structure.
+_UNBROKEN = 0.9
 # Values are multiples of a step if this share of them is. With more steps than this, the rounding
 # of single precision would pass for one.
 _ON_STEPS, _MOST_STEPS = 0.95, 1e6
@@ -86,7 +88,7 @@ class CountSize(NamedTuple):
 
     size: float
     is_step: bool = False
-    """Whether the values are multiples of it."""
+    """Whether the values are multiples of a step, and no smoother than counts of that size."""
     is_confirmed: bool = False
     """Whether a second measure agrees: the noise with the step, or a narrow window with a wide."""
 
@@ -99,14 +101,18 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
         return CountSize(step, is_step=step > 0)
     narrow, wide = ratios
     size = min(narrow, _CLEARLY_LESS * wide)
-    views = kept.any(axis=(0, 2)).sum()
-    is_white = bool(views >= _ENOUGH_VIEWS and wide / _ALIKE < narrow < wide * _ALIKE)
-    if step and _POISSON[0] * step < size < _POISSON[1] * step:
+    views, bins = kept.any(axis=2).sum(axis=1), kept.any(axis=1).sum(axis=1)
+    can_tell = views.max() >= _ENOUGH_VIEWS and kept.sum() >= _UNBROKEN * (views * bins).sum()
+    is_white = bool(can_tell and wide / _ALIKE < narrow < wide * _ALIKE)
+    if not step or size <= _POISSON[0] * step:
+        return CountSize(size, is_confirmed=is_white)
+    if size < _POISSON[1] * step:
         return CountSize(step, is_step=True, is_confirmed=True)
-    # Counts that were rescaled and then rounded are noisier than their step, in both windows.
-    if step and size > step and not is_white:
-        return CountSize(step, is_step=True)
-    return CountSize(size, is_confirmed=is_white)
+    if is_white:
+        # The counts were rescaled and then rounded, or interpolated by a round fraction.
+        return CountSize(size, is_step=True)
+    # This may be structure, but no count is larger than the least value.
+    return CountSize(min(size, float(np.abs(sheets[np.abs(sheets) > 0.9 * step]).min())), True)
 
 
 def value_step(data: Array) -> float:
@@ -116,7 +122,11 @@ def value_step(data: Array) -> float:
     common, every = np.diff(values[repeats > 1]), np.diff(values)
     for gaps, pick in (common, np.median), (common, np.min), (every, np.min):
         if gaps.size and np.abs(values).max() < _MOST_STEPS * pick(gaps):
-            step = gaps.sum() / np.rint(gaps / pick(gaps)).sum()
+            # The short gaps tell the step well enough to count those in the long ones.
+            step = pick(gaps)
+            for some in gaps[gaps < 10 * step], gaps:
+                whole = some[np.abs(some / step - np.rint(some / step)) <= 0.25]
+                step = whole.sum() / np.rint(whole / step).sum() if np.any(whole > step / 2) else step
             is_whole = np.abs(values / step - np.rint(values / step)) < 0.05
             if np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
                 return float(step)
@@ -183,7 +193,7 @@ def _local(sheets: Array, kept: Array | None) -> tuple[Array, Array]:
     """Around each bin, a sample of the variance and the mean, as flat lists.
 
     Second differences keep the variance of white noise, and cancel all but sharp edges. They are
-    taken along both axes, or along fewer if a mask leaves too few whole neighbourhoods.
+    taken along both axes, or along the smoother one if a mask leaves too few whole neighbourhoods.
     """
     from scipy.ndimage import minimum_filter, uniform_filter
 
@@ -194,13 +204,17 @@ def _local(sheets: Array, kept: Array | None) -> tuple[Array, Array]:
         return np.zeros(0), np.zeros(0)
     sums, shares = (uniform_filter(x, _LEAST_LENGTH, axes=long) for x in (values.real, 1.0 * kept))
     means = sums / np.maximum(shares, _LEAST_LENGTH**-2)
-    for axes in long, long[-1:], long[:1]:
+
+    def differenced(axes: list[int]) -> tuple[Array, Array]:
         inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
-        usable = minimum_filter(kept, 3, axes=axes)[inner]
-        if usable.sum() >= kept.sum() / 10:
-            grain = values
-            for axis in axes:
-                grain = np.diff(grain, 2, axis=axis) / math.sqrt(6)
-            return np.abs(grain[usable]) ** 2, means[inner][usable]
+        usable, grain = minimum_filter(kept, 3, axes=axes)[inner], values
+        for axis in axes:
+            grain = np.diff(grain, 2, axis=axis) / math.sqrt(6)
+        return np.abs(grain[usable]) ** 2, means[inner][usable]
+
+    for choices in [long], [[axis] for axis in long]:
+        samples = [each for each in map(differenced, choices) if len(each[0]) > kept.sum() / 10]
+        if samples:
+            return min(samples, key=lambda sample: sample[0].mean())
     # No two neighbours are left, so the nearest kept bins of each view stand in for them.
     return np.abs(np.diff(values[kept], 2)) ** 2 / 6, means[kept][1:-1]

@@ -88,7 +88,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             yield best._replace(outcome=Outcome.DIVERGED)
             return
         if done == options.maxiter or misfit <= close:
-            end = outcome.judged(Outcome.CONVERGED, inverter, problem, misfit * size, counts=True)
+            misfit *= size / (krylov.norm(problem.signal) or size)
+            end = outcome.judged(Outcome.CONVERGED, inverter, problem, misfit, counts=True)
             yield state._replace(outcome=end)
             return
         yield state

@@ -14,6 +14,8 @@ from slantstack.numerics import krylov
 
 # An image of zeros has a misfit of 1. An image for counts cannot be zero, so a wrong one has less.
 _UNEXPLAINED, _UNEXPLAINED_COUNTS = 0.95, 0.6
+# Nothing tells the noise of a flat vector, which may be nearly all of it.
+_UNEXPLAINED_FLAT = 0.995
 # Data that an image fits more closely than this are a signal, however few they are.
 _FITTED = 0.2
 # In standard deviations.
@@ -66,18 +68,18 @@ def blank(problem: Problem, outcome: Outcome = Outcome.EMPTY) -> State:
 
 
 def judged(
-    outcome: Outcome, inverter: Inverter, problem: Problem, gap: float, counts: bool
+    outcome: Outcome, inverter: Inverter, problem: Problem, misfit: float, counts: bool
 ) -> Outcome:
     """A solver's own outcome, unless its image is so far from the data that more must be said.
 
-    `gap` is the norm of the model less the data.
+    The `misfit` is relative to the data less their background.
     """
-    signal = problem.signal
-    size = krylov.norm(signal)
-    if gap > _FITTED * size and _is_noise(inverter, signal, counts):
+    if misfit > _FITTED and _is_noise(inverter, problem.signal, counts):
         return Outcome.EMPTY
-    is_far = gap > (_UNEXPLAINED_COUNTS if counts else _UNEXPLAINED) * size
-    if is_far and outcome is not Outcome.DIVERGED and is_beyond_noise(gap, inverter, problem):
+    is_flat = problem.data.ndim == 1
+    limit = _UNEXPLAINED_COUNTS if counts else _UNEXPLAINED_FLAT if is_flat else _UNEXPLAINED
+    is_far = misfit > limit and outcome is not Outcome.DIVERGED
+    if is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem):
         return Outcome.UNEXPLAINED
     return outcome
 

@@ -94,8 +94,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             end = Outcome.CONVERGED if residuals[-1] <= options.tol else Outcome.EXHAUSTED
             break
         yield State(image, residuals)
-    gap = krylov.norm(problem.kept(fit.mapped(image) - problem.signal))
-    yield State(image, residuals, outcome.judged(end, inverter, problem, gap, counts), outside)
+    misfit = problem.misfit(fit.mapped(image))
+    yield State(image, residuals, outcome.judged(end, inverter, problem, misfit, counts), outside)
 
 
 def _set_up(
@@ -118,10 +118,7 @@ def _set_up(
         item = core.item(problem.index)
         fit = _Fit(item, problem, problem.signal)
         first = np.zeros(support.shape, core.result_type(problem.data))
-        bound = _largest_eigenvalue(
-            lambda x: item.adjoint(problem.weighted(item.forward(x))), support
-        )
-        metric = np.full(support.shape, bound, core.dtype)
+        metric = _metric_of_squares(inverter, item, problem)
         # A penalty grows as the image does, and so does the likelihood, but this sum as its square.
         weight /= problem.unit
 
@@ -135,6 +132,19 @@ def _set_up(
         start = Penalty.proximal(fit.penalty, problem.start.astype(first.dtype), metric)
         first = start if fit.rise(first, start) < 0 else first
     return fit, first, metric.astype(core.dtype), outside
+
+
+def _metric_of_squares(inverter: Inverter, item: LinearMap, problem: Problem) -> Array:
+    """Weights that differ widely, as between air and body, need a step for each pixel."""
+    roots = np.ones(problem.support.shape)
+    if problem.weights is not None and inverter.is_preconditioned:
+        weighted, plain = (np.abs(item.adjoint(x)) for x in (problem.weights, problem.kept_bins))
+        means = weighted / np.maximum(plain, 1e-3 * plain.max() or 1)
+        roots = np.sqrt(np.maximum(means, 1e-4 * means.max() or 1))
+    bound = _largest_eigenvalue(
+        lambda x: item.adjoint(problem.weighted(item.forward(x / roots))) / roots, problem.support
+    )
+    return np.asarray(bound * roots**2)
 
 
 def rough_image(inverter: Inverter, problem: Problem) -> Array:

@@ -21,7 +21,7 @@ class Penalty:
 
     threshold = 0.0
     """The weight that suits, over the noise in the gradient of the fit."""
-    tol = 0.012
+    tol = 0.005
     """The step that is lost in the noise of counts, if that were as large as the counts."""
     is_on_differences = True
     is_nonnegative = False
@@ -87,7 +87,7 @@ class _Variation(Penalty):
 
     threshold = 0.68
     # The proximal map's own error keeps the steps from shrinking as fast as the image settles.
-    tol = 0.03
+    tol = 0.01
     _dual: Array | None = None
     _calls = 0
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.solvers.priors import Prior
+from slantstack.numerics.krylov import norm
 
 
 class Options(NamedTuple):
@@ -71,6 +72,11 @@ class Problem(NamedTuple):
     def is_blank(self) -> bool:
         """Whether there are no counts, or no pixels to explain them."""
         return not (self.data.any() and self.support.any())
+
+    def misfit(self, projected: Array) -> float:
+        """The weighted distance of an image's data from the signal. It is 1 for zeros."""
+        roots = 1.0 if self.weights is None else np.sqrt(self.weights)
+        return norm(roots * (projected - self.signal)) / (norm(roots * self.signal) or 1)
 
     def kept(self, data: Array) -> Array:
         """With zeros where a bin is left out."""
