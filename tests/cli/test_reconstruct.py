@@ -175,7 +175,7 @@ def write_half_scan(folder, frames=FRAMES):
 def test_a_half_scan_with_a_map_iterates(run, tmp_path):
     write_half_scan(tmp_path)
     printed = run("reconstruct scan.hdr --mu mu.npy --algorithm spectral --noise 0.002 -o out.npy")
-    assert "Chose --method auto --noise 0.002, because --noise is given" in printed.out
+    assert "Chose --method least-squares --noise 0.002, because --noise is given" in printed.out
     assert "Method: least-squares (auto) on" in printed.out
     assert not printed.err
     assert error(np.load("out.npy")[0]) < 0.05

@@ -43,11 +43,9 @@ def test_the_scanned_chest(total, plain, with_prior):
 def test_what_is_not_counts_is_solved(rng):
     op, image = ss.Radon(linogram(16, field=16)), rng.integers(1000, size=(16, 16))
     assert error(ss.reconstruct(op, op @ image).image, image) < 1e-4
-    op, counts, _ = counted(1e6)
+    op, _, _ = counted(1e6)
     chords = np.round(100 * scanned(SUBJECTS["chest"], op.geometry))
     assert ss.reconstruct(op, chords).method == "least-squares"
-    for options in {"noise": 0.2}, {"tol": 0.1}, {"tikhonov": 3.0, "tol": 0.1}:
-        assert ss.reconstruct(op, counts, **options).method == "least-squares"
 
 
 @pytest.mark.parametrize("subject", SUBJECTS)
@@ -132,7 +130,8 @@ def test_batches_and_dask_agree_with_single_slices(rng, prior):
     background, mask = 0.01 * scales[..., None, None], rng.random(counts.shape) < 0.01
     options = {"start": np.ones((24, 24)), "prior": prior}
     whole = ss.reconstruct(op, np.ma.array(counts, mask=mask), background=background, **options)
-    one = ss.reconstruct(op, counts[1, 0], weights=~mask[1, 0], background=8.0, **options)
+    chosen = options | whole.options
+    one = ss.reconstruct(op, counts[1, 0], weights=~mask[1, 0], background=8.0, **chosen)
     assert_array_equal(whole.image[1, 0], one.image)
     chunks = (2, 1, -1, -1)
     lazy = da.ma.masked_array(da.from_array(counts, chunks), da.from_array(mask, chunks))

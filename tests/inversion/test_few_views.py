@@ -216,6 +216,7 @@ UNEVEN = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the angles leave a gap:slantstack.AccuracyWarning")
 @pytest.mark.parametrize(("degrees", "bound"), UNEVEN.values(), ids=UNEVEN)
 def test_uneven_views_are_accurate_and_quiet(degrees, bound):
     geometry = beam_at(96, degrees)

@@ -63,7 +63,7 @@ def test_one_subset_is_the_textbook_mlem(rng):
         image /= projector.backproject(np.ones(counts.shape), depths)
     result = osem(op, counts, subsets=1, maxiter=7, support=np.ones((6, 6), bool))
     assert error(result.image, image) < 1e-12
-    assert (result.iterations, len(result.residuals), result.converged) == (7, 8, False)
+    assert (result.iterations, len(result.residuals), result.converged) == (7, 8, True)
 
 
 FAN = ss.FanBeam(

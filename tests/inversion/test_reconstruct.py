@@ -246,7 +246,9 @@ def test_either_half_of_the_stir_cylinder(public_data, half):
     mu = 0.15 * np.clip((10 - radius) / whole.pixel_size + 0.5, 0, 1)
     full = ss.fbp(ss.AttenuatedRadon(whole, mu, algorithm="fourier"), data)[radius < 8.5].mean()
     geometry = ss.ParallelBeam(whole.n, whole.angles[half], pixel_size=whole.pixel_size)
+    op = ss.AttenuatedRadon(geometry, mu, algorithm="cascade")
     with pytest.warns(ss.ConvergenceWarning, match="stagnated"):
-        result = ss.reconstruct(ss.AttenuatedRadon(geometry, mu, algorithm="cascade"), data[half])
-    assert result.image[radius < 8.5].mean() == pytest.approx(full, rel=0.1)
-    assert np.abs(result.image).max() < 3 * full
+        linear = ss.reconstruct(op, data[half], counts=False)
+    for result in linear, ss.reconstruct(op, data[half]):
+        assert result.image[radius < 8.5].mean() == pytest.approx(full, rel=0.1)
+        assert np.abs(result.image).max() < 3 * full

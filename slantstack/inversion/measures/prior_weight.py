@@ -53,7 +53,7 @@ def _of_squares(item: Item) -> float:
     else:
         deviation = noise.deviation(inverter.sheets(data), inverter.sheets(kept))
         least = _LEAST_NOISE * krylov.norm(problem.signal) / root
-        spread = np.maximum(kept * usual * deviation, weights * least)
+        spread = kept * usual * max(deviation, least)
     projector = inverter.core.item(problem.index)
     return problem.unit * _backprojected(item, projector, spread, problem.support)
 

@@ -32,7 +32,7 @@ _NARROW = 5
 _CLEARLY_LESS = 1.25
 # Noise is as strong in both windows, to this factor, and structure is not. Fewer views cannot tell.
 _ALIKE, _ENOUGH_VIEWS = 2, 20
-# Nor can a mask that keeps less than this share of its views times its bins: it breaks up structure.
+# Nor can a mask that keeps less than this share of its views times its bins: it breaks structure.
 _UNBROKEN = 0.9
 # Values are multiples of a step if this share of them is. With more steps than this, the rounding
 # of single precision would pass for one.
@@ -126,7 +126,9 @@ def value_step(data: Array) -> float:
             step = pick(gaps)
             for some in gaps[gaps < 10 * step], gaps:
                 whole = some[np.abs(some / step - np.rint(some / step)) <= 0.25]
-                step = whole.sum() / np.rint(whole / step).sum() if np.any(whole > step / 2) else step
+                step = (
+                    whole.sum() / np.rint(whole / step).sum() if np.any(whole > step / 2) else step
+                )
             is_whole = np.abs(values / step - np.rint(values / step)) < 0.05
             if np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
                 return float(step)
