@@ -95,4 +95,7 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
         return f"{what} before it fitted the data to noise=, which is too low for them: raise it"
     if options.tikhonov:
         return f"{what} at the rounding of its numbers: ask for less"
-    return f"{what}, as it does on noisy data or too few rays: give noise= or tikhonov=, or a prior"
+    return (
+        f"{what}, as it does on noisy data or too few rays: a prior such as TotalVariation() gives "
+        "a better image, and noise= tells it where to stop"
+    )

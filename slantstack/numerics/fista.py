@@ -15,6 +15,8 @@ Proximal = Callable[[Array, Array], Array]
 """From a point and a step for each pixel, to the minimiser of `g(x) + |x - point|^2 / (2 step)`."""
 
 _GROWTH, _MOST_TRIALS = 1.6, 80
+# A likelihood is steep only now and then, so the steps must be able to lengthen again.
+_RELAXING = 0.9
 
 
 class Smooth(Protocol):
@@ -50,6 +52,7 @@ def minimise(smooth: Smooth, proximal: Proximal, start: Array, metric: Array) ->
             return
         yield new, stiffness * math.sqrt(energy / (krylov.dot(new, metric * new).real or 1))
 
+        stiffness = max(_RELAXING * stiffness, 1.0)
         if krylov.dot(push, new - x).real < 0:
             momentum = 1.0
         following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2

@@ -8,23 +8,11 @@ from numpy.testing import assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 import slantstack as ss
-from benchmarks.accuracy.scenes import SUBJECTS, camera, scanned
+from benchmarks.accuracy.scenes import SUBJECTS, scanned
 from slantstack.phantoms import Ellipse, Phantom
+from tests.inversion.cases import counted
 from tests.references import error, image_error
 from tests.transforms.cases import SOURCE, attenuated, beam, exact, linogram, operator
-
-
-def counted(total, n=64, views=60, subject="chest"):
-    """The operator, the counts and the true image."""
-    geometry, (source, body) = camera(n, views), SUBJECTS[subject]
-    means = scanned(SUBJECTS[subject], geometry)
-    scale = total / means.sum()
-    counts = np.random.default_rng(1).poisson(scale * means)
-    return (
-        ss.AttenuatedRadon(geometry, body.image(geometry)),
-        counts,
-        scale * source.image(geometry),
-    )
 
 
 @pytest.mark.parametrize(("total", "plain", "with_prior"), [(1e6, 0.18, 0.13), (1e5, 0.30, 0.27)])

@@ -31,3 +31,9 @@ def test_smoothing_has_its_width_and_keeps_each_slices_sum():
     smooth = gaussian(images, 4)
     assert smooth[0, 10, 12] == pytest.approx(smooth[0, 10, 10] / 2)
     assert smooth.sum(axis=(1, 2)) == pytest.approx([1, 0])
+
+
+@pytest.mark.parametrize(("ratio", "size"), [(0.42, 0.42), (0.6, 1), (1.35, 1), (1.7, 1.7)])
+def test_whole_numbers_are_single_counts_if_their_variance_is_near_their_mean(rng, ratio, size):
+    data = np.rint(rng.normal(400, np.sqrt(400 * ratio), (8, 400, 64)))
+    assert ss.noise_level(data) == pytest.approx(np.sqrt(size / 400), rel=0.03)

@@ -6,6 +6,8 @@ import pytest
 import slantstack as ss
 from slantstack.engine.lines import Lines
 from slantstack.engine.positive.projector import Columns, PositiveProjector
+from slantstack.inversion.families.subsets import interleaved
+from tests.operators.test_custom import Matrix
 from tests.references import adjoint_gap, error, image_error
 from tests.transforms.cases import (
     BODY,
@@ -124,3 +126,19 @@ def test_bad_input_is_named(factor, options, message):
         ss.reconstruct(
             ss.Radon(beam(8, 12)), factor * np.ones((12, 8)), **{"method": "osem", **options}
         )
+
+
+def test_each_subset_is_far_from_the_last():
+    firsts = [views[0] for views in interleaved(np.arange(64), 8)]
+    assert firsts == [0, 5, 2, 7, 4, 1, 6, 3]
+
+
+def test_a_subset_lowers_a_pixel_at_most_twentyfold():
+    # The second view sees both pixels, and has counts for the first alone.
+    op = Matrix(np.tile(np.eye(2), (2, 1)), (2,), (2, 2))
+    image = osem(op, [[9, 9], [9, 0]], subsets=2, maxiter=1).image
+    assert image[1] / image[0] == pytest.approx(0.05)
+
+
+def test_mlem_has_no_such_limit():
+    assert osem(Matrix(np.eye(2), (2,), (2,)), [9, 0], subsets=1, maxiter=1).image[1] < 1e-9

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 import slantstack as ss
-from tests.inversion.test_counts import counted
+from tests.inversion.cases import counted, expected
 from tests.operators.test_custom import Matrix
 from tests.references import error, image_error
 from tests.transforms.cases import beam
@@ -44,16 +44,16 @@ def test_the_minimum_is_the_stated_one(rng, kind, penalty, counts):
         misfits = model - data * np.log(model) if counts else (model - data) ** 2 / 2
         return weights @ misfits + weight * penalty(flat.reshape(SHAPE), level, smoothing)
 
-    expected, bounded = np.ones(24), counts or kind is ss.RelativeDifference
+    wanted, bounded = np.ones(24), counts or kind is ss.RelativeDifference
     for smoothing in 1e-1, 1e-2, 1e-3, 1e-4:
         options = {"ftol": 1e-15, "maxfun": 30_000}
         bounds = [(0 if bounded else None, None)] * 24
-        expected = minimize(objective, expected, (smoothing,), bounds=bounds, options=options).x
+        wanted = minimize(objective, wanted, (smoothing,), bounds=bounds, options=options).x
     options = {"method": "osem" if counts else "least-squares", "weights": weights, "background": 2}
     op = Matrix(matrix, SHAPE, (60,))
     found = ss.reconstruct(op, data, prior=kind(weight), tol=1e-7, **options).image.ravel()
-    assert objective(found) < objective(expected) + 1e-6
-    assert error(found, expected) < 1e-2
+    assert objective(found) < objective(wanted) + 1e-6
+    assert error(found, wanted) < 1e-2
 
 
 def test_slices_with_maps_of_their_own_are_coupled(rng):
@@ -86,3 +86,81 @@ def test_a_few_spikes_come_back_from_fewer_data(rng):
     data = matrix @ spikes
     found = ss.reconstruct(Matrix(matrix, (150,), (60,)), data, prior=ss.Sparsity(), noise=0.01)
     assert error(found.image, spikes) < 0.02
+
+
+KINDS = ss.TotalVariation, ss.RelativeDifference, ss.Sparsity
+
+
+@pytest.mark.parametrize("counts", [True, False])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_start_does_not_matter(kind, counts):
+    op, data, truth = counted(3e4, 24, 32)
+    options = {"prior": kind(), "counts": counts}
+    usual = ss.reconstruct(op, data * 1e-3, **options).image
+    for start in np.ones((24, 24)), np.zeros((24, 24)), 1e-3 * truth * (truth > truth.mean()):
+        found = ss.reconstruct(op, data * 1e-3, start=start, **options)
+        assert error(found.image, usual) < 0.05
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_hot_lesions_in_a_cold_body_converge_quickly(kind):
+    op, counts, _ = counted(1e6, 40, 48, "lesions")
+    assert ss.reconstruct(op, counts, prior=kind()).iterations < 150
+
+
+def test_a_good_start_saves_steps():
+    op, counts, _ = counted(3e4, 24, 32)
+    first = ss.reconstruct(op, counts, prior=ss.RelativeDifference(), tol=1e-4)
+    assert ss.reconstruct(op, counts, start=first.image, **first.options).iterations < 5
+
+
+@pytest.mark.parametrize("subject", ["pelvis", "kidneys"])
+def test_weights_and_masks_keep_the_balance(rng, subject):
+    op, means, truth = expected(1e5, 40, 48, subject)
+    counts, mask = rng.poisson(means), rng.random(means.shape) < 0.3
+
+    def found(weights, **options):
+        return ss.reconstruct(op, counts, prior=ss.TotalVariation(), weights=weights, **options)
+
+    for options in {}, {"counts": False}:
+        plain = found(None, **options)
+        assert error(found(1e3, **options).image, plain.image) < 0.01
+        assert error(found(~mask, **options).image, truth) < 1.3 * error(plain.image, truth)
+    balanced = found(1 / np.maximum(means, 1), counts=False).image
+    assert error(balanced, truth) < 1.4 * error(plain.image, truth)
+    assert balanced.sum() == pytest.approx(truth.sum(), rel=0.03)
+
+
+def test_a_rectangle_gets_one_weight_either_way_up(rng):
+    angles = np.arange(32) * np.pi / 16
+    wide, tall = (
+        ss.Radon(ss.ParallelBeam(*given))
+        for given in (((9, 40), angles), ((40, 9), angles + np.pi / 2))
+    )
+    counts = rng.poisson(abs(wide @ np.outer(np.hanning(9), np.hanning(40))) * 5)
+    first, second = (
+        ss.choose_method(op, counts, prior=ss.TotalVariation())[0] for op in (wide, tall)
+    )
+    assert first["prior"].weight == pytest.approx(second["prior"].weight)
+
+
+@pytest.mark.parametrize("counts", [True, False])
+def test_the_weight_follows_the_given_noise(counts):
+    op, data, _ = counted(1e5, 24, 32)
+    low, high = (
+        ss.choose_method(op, [data] * 2, prior=ss.TotalVariation(), counts=counts, noise=noise)[0]
+        for noise in (0.1, [0.4, 0.4])
+    )
+    assert high["prior"].weight == pytest.approx(4 * low["prior"].weight, rel=0.03)
+
+
+def test_a_prior_takes_the_weights_that_a_result_reports():
+    op, counts, _ = counted(3e4, 24, 32)
+    first = ss.reconstruct(op, [counts] * 2, prior=ss.TotalVariation())
+    prior = ss.TotalVariation(first.prior_weight * [1, 3])
+    second = ss.reconstruct(op, [counts] * 2, prior=prior)
+    assert second.prior_weight.tolist() == (first.prior_weight * [1, 3]).tolist()
+    assert error(second.image[0], first.image[0]) < 1e-12
+    assert variation(second.image[1], 0, 0) < 0.9 * variation(first.image[1], 0, 0)
+    with pytest.raises(ValueError, match=r"weight has shape \(2,\)"):
+        ss.reconstruct(op, counts, prior=prior)

@@ -185,8 +185,8 @@ class ScannerInverter(Inverter):
         if circle.is_notched and circle.widest_gap > 2 / max(self.core.image_shape[-2:]):
             errors.warn(
                 f"the angles leave a gap of {np.degrees(circle.widest_gap):.3g} degrees, far wider "
-                "than most, so sharp edges leave streaks: reconstruct with nonnegative=True or a "
-                "prior has fewer"
+                "than most, so sharp edges leave streaks: reconstruct avoids them with "
+                "prior=TotalVariation()"
             )
 
     def _ramp(self, data: Array, period: int | None = None) -> Array:

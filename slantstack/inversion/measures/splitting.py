@@ -47,7 +47,7 @@ def best_stop(
     stops = _ladder(ends) if passes is None else [min(passes, ends[-1])]
     widths = _widths(max(inverter.core.image_shape[-2:])) if width is None else [width]
     rng, kept = np.random.default_rng(0), {*stops, *ends}
-    pairs = [_Halves(item, sample.count_size, rng, subsets, kept) for item in sample.items]
+    pairs = [_Halves(item, sample, rng, subsets, kept) for item in sample.items]
     halves = [half for pair in pairs for half in pair.halves]
     for end in ends:
         if end < stops[0]:
@@ -107,10 +107,14 @@ class _Half:
 
 class _Halves:
     def __init__(
-        self, item: Item, size: float, rng: np.random.Generator, subsets: int, kept: set[int]
+        self, item: Item, sample: Sample, rng: np.random.Generator, subsets: int, kept: set[int]
     ) -> None:
-        counts = np.maximum(item.problem.data, 0)
-        first = thinned(counts, size, item.in_order(rng.standard_normal(counts.shape)))
+        counts, size = np.maximum(item.problem.data, 0), sample.count_size
+        normal = item.in_order(rng.standard_normal(counts.shape))
+        if leak := sample.measured_count.leak:
+            # The halves are independent only if their difference is as smooth as their noise.
+            normal = normal + leak * (np.roll(normal, 1, -1) - 2 * normal + np.roll(normal, -1, -1))
+        first = thinned(counts, size, normal)
         self.halves = [_Half(item, half, subsets, kept) for half in (first, counts - first)]
         self._item, self._references = item, (0, [counts])
         # An item was the likelier to be picked the more signal it has.

@@ -91,6 +91,8 @@ class CountSize(NamedTuple):
     """Whether the values are multiples of a step, and no smoother than counts of that size."""
     is_confirmed: bool = False
     """Whether a second measure agrees: the noise with the step, or a narrow window with a wide."""
+    leak: float = 0.0
+    """The share of a count that interpolation has moved to each of the neighbouring bins."""
 
 
 def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
@@ -99,18 +101,20 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
     step, ratios = value_step(sheets), _variance_over_mean(sheets, kept)
     if ratios is None:
         return CountSize(step, is_step=step > 0)
-    narrow, wide = ratios
+    single, narrow, wide = ratios
     size = min(narrow, _CLEARLY_LESS * wide)
+    # Weights of (leak, 1 - 2 leak, leak) leave a single bin the sum of their squares as its variance.
+    leak = (2 - math.sqrt(6 * np.clip(single / (size or 1), 1 / 3, 1) - 2)) / 6
     views, bins = kept.any(axis=2).sum(axis=1), kept.any(axis=1).sum(axis=1)
     can_tell = views.max() >= _ENOUGH_VIEWS and kept.sum() >= _UNBROKEN * (views * bins).sum()
     is_white = bool(can_tell and wide / _ALIKE < narrow < wide * _ALIKE)
     if not step or size <= _POISSON[0] * step:
-        return CountSize(size, is_confirmed=is_white)
+        return CountSize(size, is_confirmed=is_white, leak=leak)
     if size < _POISSON[1] * step:
         return CountSize(step, is_step=True, is_confirmed=True)
     if is_white:
         # The counts were rescaled and then rounded, or interpolated by a round fraction.
-        return CountSize(size, is_step=True)
+        return CountSize(size, is_step=True, leak=leak)
     # This may be structure, but no count is larger than the least value.
     return CountSize(min(size, float(np.abs(sheets[np.abs(sheets) > 0.9 * step]).min())), True)
 
@@ -135,8 +139,8 @@ def value_step(data: Array) -> float:
     return 0.0
 
 
-def _variance_over_mean(sheets: Array, kept: Array) -> tuple[float, float] | None:
-    """Of sums over a narrow and a wide window of bins, or `None` if the views are too few.
+def _variance_over_mean(sheets: Array, kept: Array) -> tuple[float, float, float] | None:
+    """Of one bin, and of sums over a narrow and a wide window, or `None` if the views are too few.
 
     Such sums keep the variance of counts that were interpolated between bins. The wide one changes
     slowly from view to view even where a small source moves fast.
@@ -162,7 +166,7 @@ def _variance_over_mean(sheets: Array, kept: Array) -> tuple[float, float] | Non
         is_sparse = np.median(sums[bright]) < _SPARSE * min(plain, values.max() / 2)
         return plain if is_sparse else robust
 
-    return ratio(_NARROW), ratio(max(_NARROW, sheets.shape[-1] // 2 | 1))
+    return ratio(1), ratio(_NARROW), ratio(max(_NARROW, sheets.shape[-1] // 2 | 1))
 
 
 def deviation(sheets: Array, kept: Array | None = None) -> float:

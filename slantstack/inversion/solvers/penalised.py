@@ -22,8 +22,8 @@ _KNEE = 0.02
 # A rough image takes so many passes of OSEM, and a Gaussian of this share of its side.
 _ROUGH_PASSES, _ROUGH_WIDTH = 2, 1 / 40
 _POWER_STEPS = 3
-# Relative to the image's typical value: pixels near zero must still be able to move.
-_MOBILE = 0.05
+# Relative to the image's mean: pixels near zero must still be able to move.
+_MOBILE = 0.1
 
 
 class _Fit:
@@ -111,9 +111,9 @@ def _set_up(
         data, outside = strays.removed(problem, item.forward(support.astype(core.dtype)))
         fit: _Fit = _Likelihood(item, problem, data)
         first = rough_image(inverter, problem)
-        typical = krylov.dot(first, first).real / (first.sum() or 1) or 1.0
+        mean = float(first[support].mean()) or 1.0
         sensitivity = item.adjoint(problem.weighted(np.ones(core.data_shape, core.dtype)))
-        metric = np.maximum(sensitivity, 0.01 * sensitivity.max()) / (first + _MOBILE * typical)
+        metric = np.maximum(sensitivity, 0.01 * sensitivity.max()) / (first + _MOBILE * mean)
     else:
         item = core.item(problem.index)
         fit = _Fit(item, problem, problem.signal)

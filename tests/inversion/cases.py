@@ -1,0 +1,34 @@
+"""Scans of counts, and an operator of a user's own, that the tests of `reconstruct` share."""
+
+import numpy as np
+
+import slantstack as ss
+from benchmarks.accuracy.objects import OBJECTS
+from benchmarks.accuracy.scenes import SUBJECTS, camera, scanned
+
+
+def expected(total, n=64, views=60, subject="chest"):
+    """The operator, the means of so many counts, and the true image."""
+    geometry, subject = camera(n, views), (SUBJECTS | OBJECTS)[subject]
+    means = scanned(subject, geometry)
+    scale = total / means.sum()
+    op = ss.AttenuatedRadon(geometry, subject.attenuation.image(geometry))
+    return op, scale * means, scale * subject.source.image(geometry)
+
+
+def counted(total, n=64, views=60, subject="chest"):
+    """The same, with counts."""
+    op, means, truth = expected(total, n, views, subject)
+    return op, np.random.default_rng(1).poisson(means), truth
+
+
+class Gains(ss.Operator):
+    def __init__(self, gains, shape):
+        super().__init__(shape, shape)
+        self.gains = gains
+
+    def forward(self, image):
+        return self.gains * image
+
+    def adjoint(self, data):
+        return self.gains * data

@@ -1,0 +1,195 @@
+"""Outcomes and warnings: each is true, and following its advice gives a better image."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import aslinearoperator
+
+import slantstack as ss
+from benchmarks.accuracy.scenes import camera, scanned
+from slantstack.phantoms import Ellipse, Phantom
+from tests.inversion.cases import counted, expected
+from tests.references import error, image_error
+from tests.transforms.cases import CHEST, HEART, attenuated, beam, beam_at, disc, linogram
+
+SMALL = camera(40, 48)
+LINES = scanned(ss.phantoms.chest(), SMALL, attenuated=False)
+
+
+def warned(message, call, *arguments, **options):
+    """The result of a call that gives this warning, and maybe others."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = call(*arguments, **options)
+    assert [each for each in caught if message in str(each.message)], [str(c) for c in caught]
+    return result
+
+
+def test_empty_slices_are_empty_and_no_cause_for_alarm(rng):
+    op, means, truth = expected(3e4, 48, 48)
+    counts = rng.poisson(means * np.array([1, 0, 0, 0])[:, None, None] + 2)
+    result = ss.reconstruct(
+        op, counts, background=2, weights=np.array([[[1]], [[1]], [[1]], [[0]]])
+    )
+    assert result.outcomes.tolist() == ["converged", "empty", "empty", "empty"]
+    assert result.converged
+    assert result.image[1:].max() < 0.5 * np.median(truth[truth > 0])
+
+
+@pytest.mark.parametrize("options", [{}, {"prior": ss.TotalVariation()}, {"counts": False}])
+def test_a_slice_of_zeros_is_empty(options):
+    result = ss.reconstruct(ss.Radon(SMALL), np.zeros((2, 1, *SMALL.data_shape)), **options)
+    assert (result.outcomes.tolist(), result.converged) == ([["empty"], ["empty"]], True)
+
+
+def test_a_few_stray_counts_are_no_cause_for_alarm(rng):
+    op, means, _ = expected(3e4, 48, 48)
+    counts = rng.poisson(means * np.array([1, 0, 0])[:, None, None] + 0.005)
+    assert ss.reconstruct(op, counts).converged
+
+
+def test_rows_of_air_in_a_noisy_scan_are_empty(rng):
+    data = LINES * np.array([1, 0])[:, None, None] + 0.05 * rng.normal(size=(2, *LINES.shape))
+    result = ss.reconstruct(ss.Radon(SMALL), data, noise=[0.02, 0.99])
+    assert result.outcomes.tolist() == ["converged", "empty"]
+
+
+@pytest.mark.parametrize("options", [{}, {"prior": ss.TotalVariation(1e-4), "tol": 1e-3}])
+def test_more_steps_get_closer(rng, options):
+    op, image = attenuated(linogram(12)), rng.random((12, 12))
+    short = warned("More steps", ss.reconstruct, op, op @ image, maxiter=2, **options)
+    assert (short.outcomes, short.converged) == ("exhausted", False)
+    assert error(ss.reconstruct(op, op @ image, **options).image, image) < error(short.image, image)
+
+
+def test_counts_in_a_linear_solver_are_sent_to_osem():
+    op, counts, truth = counted(1e5, 48, 48)
+    linear = warned("OSEM suits them", ss.reconstruct, op, counts, method="least-squares")
+    assert linear.outcomes == "stagnated"
+    assert error(ss.reconstruct(op, counts).image, truth) < 0.75 * error(linear.image, truth)
+
+
+def test_other_noise_is_sent_to_a_prior_or_a_stop(rng):
+    op, truth = ss.Radon(SMALL), HEART.image(SMALL)
+    data = LINES + 0.1 * LINES.mean() * rng.normal(size=LINES.shape)
+    plain = warned("a prior such as TotalVariation()", ss.reconstruct, op, data)
+    better = ss.reconstruct(op, data, prior=ss.TotalVariation())
+    assert error(better.image, truth) < 0.6 * error(plain.image, truth)
+    level = error(LINES, data)
+    assert not warned("too low for them", ss.reconstruct, op, data, noise=level / 10).converged
+    assert ss.reconstruct(op, data, noise=level).iterations < plain.iterations / 2
+
+
+def test_a_formula_on_a_coarse_scan_is_sent_to_the_default():
+    op, _, truth = expected(1, 40, 24)
+    named = warned(
+        "default method suits", ss.reconstruct, op, op @ truth, method="gmres", maxiter=9
+    )
+    assert error(ss.reconstruct(op, op @ truth).image, truth) < 0.8 * error(named.image, truth)
+
+
+def test_a_step_that_diverges_is_sent_to_a_shorter_one(rng):
+    op, image = attenuated(linogram(12)), rng.random((12, 12))
+    wild = warned("lower gamma", ss.reconstruct, op, op @ image, method="bal", gamma=3)
+    assert wild.outcomes == "diverged"
+    assert error(ss.reconstruct(op, op @ image, method="bal", gamma=0.7).image, image) < 1e-4
+
+
+@pytest.mark.parametrize("counts", [True, False])
+def test_a_prior_that_erases_the_image_is_sent_to_a_lower_weight(counts):
+    op, data, truth = counted(1e5, 32, 32)
+    heavy = warned(
+        "lower the prior", ss.reconstruct, op, data, prior=ss.Sparsity(1e6), counts=counts
+    )
+    assert (heavy.outcomes, heavy.converged) == ("unexplained", False)
+    light = ss.reconstruct(op, data, prior=ss.Sparsity(0.01), counts=counts, tol=0.01)
+    assert error(light.image, truth) < 0.6 * error(heavy.image, truth)
+
+
+@pytest.mark.parametrize("options", [{}, {"prior": ss.Sparsity()}])
+def test_slopes_in_the_wrong_unit_are_named(options):
+    times, offsets = 0.004 * np.arange(100), np.linspace(100, 900, 16)
+    phase = (np.pi * 30 * (times - 0.1 - 2e-4 * offsets[:, None])) ** 2
+    gather, slopes = (1 - 2 * phase) * np.exp(-phase), np.linspace(-0.4, 0.4, 21)
+    wrong, right = (ss.SlantStack(times, offsets, slopes * unit).H for unit in (1, 1e-3))
+    assert not warned("unit", ss.reconstruct, wrong, gather, **options).converged
+    assert error(right @ ss.reconstruct(right, gather, noise=0.05, **options).image, gather) < 0.1
+
+
+def test_data_that_no_image_can_make_are_unexplained():
+    op = aslinearoperator(np.eye(4, 2))
+    result = warned("does not explain", ss.reconstruct, op, [0.0, 0, 1, -2])
+    assert (result.outcomes, result.converged) == ("unexplained", False)
+
+
+def test_a_background_in_the_wrong_unit_is_named(rng):
+    op, means, truth = expected(1e5, 32, 32)
+    counts = rng.poisson(means + 20)
+    wrong = warned("in the data's unit", ss.reconstruct, op, counts, background=2000)
+    right = ss.reconstruct(op, counts, background=20)
+    assert error(right.image, truth) < error(wrong.image, truth) / 2
+
+
+def test_a_level_background_is_not_called_a_cut_off_object(rng):
+    op, means, truth = expected(1e5, 48, 48)
+    counts = rng.poisson(means + 15)
+    with pytest.warns(ss.AccuracyWarning, match="lie on a level of .* as the background"):
+        plain = ss.reconstruct(op, counts)
+    better = ss.reconstruct(op, counts, background=15)
+    assert error(better.image, truth) < error(plain.image, truth)
+    assert better.image.sum() / truth.sum() < 1.05 < 1.3 < plain.image.sum() / truth.sum()
+
+
+@pytest.mark.parametrize("level", [0.03, 0.3])
+def test_noise_is_not_called_a_cut_off_object(rng, level):
+    air = np.arange(200)[:, None, None] % 2
+    data = air * LINES + level * LINES.max() * rng.normal(size=(200, *LINES.shape))
+    assert np.isfinite(ss.fbp(ss.Radon(SMALL), data)).all()
+
+
+@pytest.mark.parametrize("level", [0, 0.03])
+def test_a_cut_off_object_is_sent_to_a_larger_image(rng, level):
+    body = Phantom([Ellipse(1, (1, 0), (22, 14), 0.2), Ellipse(1, (4, 3), (3, 2))])
+    narrow, wide = (ss.ParallelBeam(n, SMALL.angles, bins=36) for n in (36, 52))
+    data = body.project(narrow, rays_per_bin=4)
+    data *= 1 + level * rng.normal(size=data.shape)
+    cut = warned("the object is cut off", ss.fbp, ss.Radon(narrow), data)
+    whole = ss.reconstruct(ss.Radon(wide), data, support=body.image(wide) > 0, method="osem")
+    errors = [image_error(x, body.image(narrow), narrow) for x in (cut, whole.image[8:-8, 8:-8])]
+    assert errors[1] < 0.7 * errors[0]
+
+
+@pytest.mark.parametrize(("share", "is_cut_off"), [(0.018, False), (0.022, True)])
+def test_the_edge_counts_from_two_percent_of_the_peak(share, is_cut_off):
+    data = np.ones((48, 1)) * share ** (np.linspace(-1, 1, 40) ** 2)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ss.fbp(ss.Radon(SMALL), data)
+    assert bool(caught) is is_cut_off
+
+
+def test_a_support_that_is_too_small_is_sent_to_a_larger_one():
+    op, counts, truth = counted(1e5, 40, 48)
+    radius = np.hypot(*op.geometry.points())
+    tight = warned("a larger image or support", ss.reconstruct, op, counts, support=radius < 8)
+    roomy = ss.reconstruct(op, counts, support=radius < 17)
+    assert error(roomy.image, truth) < error(tight.image, truth) / 2
+
+
+def test_a_gap_in_the_views_is_sent_to_a_prior():
+    geometry = beam_at(64, np.delete(np.arange(0, 180, 3), [20, 21, 22]), field=36)
+    op, data, truth = (
+        ss.Radon(geometry),
+        CHEST.project(geometry, rays_per_bin=4),
+        CHEST.image(geometry),
+    )
+    streaked = warned("gap of 12 degrees", ss.fbp, op, data)
+    found = ss.reconstruct(op, data, prior=ss.TotalVariation()).image
+    assert image_error(found, truth, geometry) < 0.6 * image_error(streaked, truth, geometry)
+
+
+def test_the_warning_counts_the_slices_that_fell_short(rng):
+    op = ss.Radon(beam(12, 24))
+    data = op @ (disc(op.geometry) * rng.random((3, 12, 12)) * [[[1]], [[0]], [[1]]])
+    options = {"counts": False, "maxiter": 2, "support": disc(op.geometry)}
+    result = warned("on 2 of 3 slices", ss.reconstruct, op, data, **options)
+    assert result.outcomes.tolist() == ["exhausted", "empty", "exhausted"]
