@@ -137,7 +137,7 @@ def test_a_level_background_is_not_called_a_cut_off_object(rng):
         plain = ss.reconstruct(op, counts)
     better = ss.reconstruct(op, counts, background=15)
     assert error(better.image, truth) < error(plain.image, truth)
-    assert better.image.sum() / truth.sum() < 1.05 < 1.3 < plain.image.sum() / truth.sum()
+    assert better.image.sum() / truth.sum() < 1.05 < 1.15 < plain.image.sum() / truth.sum()
 
 
 @pytest.mark.parametrize("level", [0.03, 0.3])

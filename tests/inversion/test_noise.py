@@ -37,3 +37,9 @@ def test_smoothing_has_its_width_and_keeps_each_slices_sum():
 def test_whole_numbers_are_single_counts_if_their_variance_is_near_their_mean(rng, ratio, size):
     data = np.rint(rng.normal(400, np.sqrt(400 * ratio), (8, 400, 64)))
     assert ss.noise_level(data) == pytest.approx(np.sqrt(size / 400), rel=0.03)
+
+
+def test_edges_behind_a_mask_do_not_raise_the_size_of_whole_counts(rng):
+    _, means, _ = expected(1e6, subject="rods")
+    counts, kept = rng.poisson(means[None] + 20), rng.random((1, *means.shape)) < 0.7
+    assert noise.count_size(counts * kept, kept).size == 1

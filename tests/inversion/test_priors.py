@@ -125,7 +125,10 @@ def test_weights_and_masks_keep_the_balance(rng, subject):
     for options in {}, {"counts": False}:
         plain = found(None, **options)
         assert error(found(1e3, **options).image, plain.image) < 0.01
-        assert error(found(~mask, **options).image, truth) < 1.3 * error(plain.image, truth)
+        # The noise of a backprojection grows with the root of the number of its bins.
+        masked = found(~mask, **options)
+        assert masked.prior_weight / plain.prior_weight == pytest.approx(0.7**0.5, rel=0.15)
+        assert error(masked.image, truth) < 1.3 * error(plain.image, truth)
     balanced = found(1 / np.maximum(means, 1), counts=False).image
     assert error(balanced, truth) < 1.4 * error(plain.image, truth)
     assert balanced.sum() == pytest.approx(truth.sum(), rel=0.03)

@@ -16,6 +16,8 @@ from slantstack.numerics.linear import LinearMap
 _LEAST_NOISE = 0.01
 # The side of the image on which the penalties' thresholds were set.
 _USUAL_SIDE = 128
+# A small object covers few grains of backprojected noise, so one draw would measure it poorly.
+_DRAWS = 4
 
 
 def best_weight(sample: Sample, prior: Prior, counts: bool) -> float:
@@ -61,7 +63,8 @@ def _of_squares(item: Item) -> float:
 def _backprojected(item: Item, projector: LinearMap, spread: Array, image: Array) -> float:
     """The size, where the image is, of the backprojection of noise with this spread."""
     problem, judged = item.problem, item.judged
-    signs = item.in_order(np.random.default_rng(0).choice([-1.0, 1.0], problem.data.shape))
-    squares = np.abs(projector.adjoint(signs * spread)[judged]) ** 2
+    draws = np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, *problem.data.shape))
+    images = (projector.adjoint(item.in_order(signs) * spread)[judged] for signs in draws)
+    squares = np.mean([np.abs(each) ** 2 for each in images], axis=0)
     where = image[judged] if image[judged].any() else None
     return math.sqrt(np.average(squares, weights=where))

@@ -103,7 +103,7 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
         return CountSize(step, is_step=step > 0)
     single, narrow, wide = ratios
     size = min(narrow, _CLEARLY_LESS * wide)
-    # Weights of (leak, 1 - 2 leak, leak) leave a single bin the sum of their squares as its variance.
+    # Weights of (leak, 1 - 2 leak, leak) scale a bin's variance by the sum of their squares.
     leak = (2 - math.sqrt(6 * np.clip(single / (size or 1), 1 / 3, 1) - 2)) / 6
     views, bins = kept.any(axis=2).sum(axis=1), kept.any(axis=1).sum(axis=1)
     can_tell = views.max() >= _ENOUGH_VIEWS and kept.sum() >= _UNBROKEN * (views * bins).sum()
@@ -115,8 +115,8 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
     if is_white:
         # The counts were rescaled and then rounded, or interpolated by a round fraction.
         return CountSize(size, is_step=True, leak=leak)
-    # This may be structure, but no count is larger than the least value.
-    return CountSize(min(size, float(np.abs(sheets[np.abs(sheets) > 0.9 * step]).min())), True)
+    # What goes beyond the step may be structure.
+    return CountSize(step, is_step=True)
 
 
 def value_step(data: Array) -> float:
