@@ -72,4 +72,5 @@ nav:
       - phantoms.md
       - plot.md
       - reference.md
+      - upgrading.md
       - development.md
