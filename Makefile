@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test torch lint docs notebooks wheel oldest accuracy speed clean
+.PHONY: demo test slow torch lint docs notebooks wheel oldest accuracy speed clean
 
 demo: $(VENV)/.plot
 	$(BIN)/slantstack demo
 
 test: $(VENV)/.test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+slow: $(VENV)/.test
+	$(PYTEST) -m slow $(ARGS)
 
 # The tests that need PyTorch, which `make test` skips until it is installed.
 torch: $(VENV)/.test $(VENV)/.torch

@@ -8,6 +8,7 @@ from benchmarks.accuracy.__main__ import main
 from benchmarks.report import DOCS, Report
 
 
+@pytest.mark.slow
 def test_the_quick_accuracy_suite_makes_all_that_its_page_shows(tmp_path):
     main(["--quick", "--out", str(tmp_path)])
     made = (tmp_path / "accuracy.md").read_text("utf-8")

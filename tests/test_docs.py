@@ -19,7 +19,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frames = camera_frames(30 - 6 * np.arange(60), 48, 0.9)
-    write_scan(tmp_path, frames, bin_mm=9).rename("scan.hs")
+    write_scan(tmp_path, np.random.default_rng(0).poisson(50 * frames), bin_mm=9).rename("scan.hs")
     exec(compile("\n".join(EXAMPLE.findall(page.read_text())), page.name, "exec"), {})
 
 

@@ -13,9 +13,10 @@ from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter
 from slantstack.inversion.measures import counts
 from slantstack.inversion.measures.sample import Sample, Survey
-from slantstack.inversion.solvers import linear
+from slantstack.inversion.solvers import linear, noise
 from slantstack.inversion.solvers.outcome import Ending, Outcome, is_significant
 from slantstack.inversion.solvers.problem import Options
+from slantstack.numerics import krylov
 from slantstack.numerics.scaling import normalised
 
 # A warning is due if more than this share of a slice's data misses the support.
@@ -84,7 +85,8 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
         return more_steps if is_exhausted else f"{what}: check that the adjoint is exact"
     if worst.outcome is Outcome.DIVERGED:
         return f"{what}: lower gamma, or use the default method"
-    if counts.judge(Sample(Survey.of(inverter.core, data, given))).are_counts:
+    sample = Sample(Survey.of(inverter.core, data, given))
+    if counts.judge(sample).are_counts:
         return f"{what}, and the data look like counts: OSEM suits them better"
     default = choice.linear_method(inverter, options._replace(method="auto"), False)
     if options.method != default and given.weights is None:
@@ -95,7 +97,17 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
         return f"{what} before it fitted the data to noise=, which is too low for them: raise it"
     if options.tikhonov:
         return f"{what} at the rounding of its numbers: ask for less"
+    if sample.items and _is_quiet(sample):
+        return (
+            f"{what}, although the data have little noise: check that the geometry and any "
+            "attenuation map are those of the scan, or give noise= for the misfit that you expect"
+        )
     return (
         f"{what}, as it does on noisy data or too few rays: a prior such as TotalVariation() gives "
         "a better image, and noise= tells it where to stop"
     )
+
+
+def _is_quiet(sample: Sample) -> bool:
+    size = noise.deviation(sample.sheets, sample.kept) * math.sqrt(sample.kept.sum())
+    return size <= noise.QUIET * krylov.norm(sample.sheets)

@@ -38,6 +38,7 @@ def error(truth):
     return np.linalg.norm(np.load("out.npy") - truth) / np.linalg.norm(truth)
 
 
+@pytest.mark.slow
 def test_the_default_recovers_resolution_and_can_be_repeated(run, truth):
     assert "Hint" not in run(f"{SCAN} --mu mu.npy").out
     assert error(truth) > 0.25
@@ -54,6 +55,7 @@ def test_the_default_recovers_resolution_and_can_be_repeated(run, truth):
     "options",
     ["--prior rdp --maxiter 30", "--noise 0.01", "--tikhonov 0.01 --maxiter 10", "--subsets 16"],
 )
+@pytest.mark.slow
 def test_other_iterations_recover_it_too(run, truth, options):
     run(f"{SCAN} --mu mu.npy {BLUR} {options}")
     assert error(truth) < 0.12

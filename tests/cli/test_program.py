@@ -50,6 +50,7 @@ def test_each_kind_of_warning_is_one_line(capsys):
     ]
 
 
+@pytest.mark.slow
 def test_prepare_compiles_what_later_calls_need(run):
     from slantstack.engine.cascade.kernels import split
     from slantstack.engine.derivative.kernels import perturb, pull

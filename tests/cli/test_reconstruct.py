@@ -135,6 +135,18 @@ def test_bad_input_gives_one_line_and_changes_no_file(run, tmp_path, options, me
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
+def test_the_tutorial_gives_one_volume_both_ways_and_no_warning(run, public_data):
+    path = public_data / "stir_cylinder" / "input.hs"
+    assert not run("reconstruct --mu 0.15 -o out.npy", path).err
+    study = read(path)
+    op = AttenuatedRadon(study.geometry, 0.15 * ss.body_outline(study.geometry, study.data))
+    result = ss.reconstruct(op, study.data)
+    assert result.converged
+    assert error(result.image * study.geometry.pixel_size, np.load("out.npy")) < 0.01
+
+
+@pytest.mark.slow
 def test_stir_cylinder(run, public_data):
     path = public_data / "stir_cylinder" / "input.hs"
     study = read(path)

@@ -70,6 +70,7 @@ def write_placed(folder, frames):
 
 @pytest.mark.parametrize("source", ["dicom", "interfile", "npy"])
 @pytest.mark.parametrize("options", ["", "--mu 0.15 --method fbp", "--mu mu.npy --method fbp"])
+@pytest.mark.slow
 def test_slices_keep_their_values_and_place(tmp_path, monkeypatch, source, options):
     monkeypatch.chdir(tmp_path)
     # The rows differ in noise and width, and the map's slices in strength.

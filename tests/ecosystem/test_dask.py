@@ -151,6 +151,7 @@ def test_nothing_heavy_is_imported():
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
+@pytest.mark.slow
 def test_a_cluster_of_two_processes(tmp_path):
     def count_tables():
         original, Tables.built = Tables.__init__, []

@@ -80,6 +80,16 @@ def test_other_noise_is_sent_to_a_prior_or_a_stop(rng):
     assert ss.reconstruct(op, data, noise=level).iterations < plain.iterations / 2
 
 
+def test_smooth_data_that_stall_are_sent_to_the_map():
+    geometry = ss.ParallelBeam(48, np.radians(np.arange(0, 360, 6)), pixel_size=2 / 48)
+    source, body = ss.phantoms.smooth()
+    data, mu = source.project(geometry, body), body.image(geometry)
+    wrong, right = (ss.AttenuatedRadon(geometry, each) for each in (np.rot90(mu), mu))
+    stalled = warned("have little noise", ss.reconstruct, wrong, data)
+    truth = source.image(geometry)
+    assert error(ss.reconstruct(right, data).image, truth) < 0.1 * error(stalled.image, truth)
+
+
 def test_a_formula_on_a_coarse_scan_is_sent_to_the_default():
     op, _, truth = expected(1, 40, 24)
     named = warned(

@@ -26,6 +26,7 @@ def chest():
     return op, counts, truth, error(ss.reconstruct(op, counts).image, truth)
 
 
+@pytest.mark.slow
 def test_six_objects_come_near_the_best_that_the_truth_would_pick():
     ratios = []
     for name in OBJECTS:

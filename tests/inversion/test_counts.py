@@ -65,6 +65,7 @@ def test_a_start_and_a_background_in_the_linear_methods(rng, method):
 
 @pytest.mark.parametrize("prior", [None, ss.TotalVariation()])
 @pytest.mark.parametrize("total", [1e6, None])
+@pytest.mark.slow
 def test_a_hot_column_is_left_out(total, prior):
     op, data, truth = counted(total or 1e6)
     data = data if total else op @ truth * 1.001

@@ -22,7 +22,7 @@ GAINS = np.linspace(0.6, 1.5, N)
 IN_ORDER = np.arange(VIEWS)
 
 # The linear methods take a few steps, since on noise they have no end to reach.
-pytestmark = pytest.mark.filterwarnings("ignore:reconstruct did not converge")
+pytestmark = [pytest.mark.filterwarnings("ignore:reconstruct did not converge"), pytest.mark.slow]
 METHODS = {
     "default": {},
     "osem": {"method": "osem"},

@@ -4,6 +4,7 @@ import pytest
 import slantstack as ss
 from slantstack.inversion.formulas.smoothing import gaussian
 from slantstack.inversion.solvers import noise
+from tests.inversion.cases import expected
 
 GEOMETRY = ss.ParallelBeam(96, np.arange(90) * np.pi / 45, pixel_size=0.4)
 

@@ -70,6 +70,7 @@ def test_slices_with_maps_of_their_own_are_coupled(rng):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("noise", [0, 0.03])
+@pytest.mark.slow
 def test_total_variation_on_few_views_with_no_counts(rng, noise, dtype):
     geometry, head = beam(96, 24, 180), ss.phantoms.shepp_logan()
     op, data = ss.Radon(geometry, dtype=dtype), head.project(geometry, rays_per_bin=4)
@@ -93,6 +94,7 @@ KINDS = ss.TotalVariation, ss.RelativeDifference, ss.Sparsity
 
 @pytest.mark.parametrize("counts", [True, False])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_the_start_does_not_matter(kind, counts):
     op, data, truth = counted(3e4, 24, 32)
     options = {"prior": kind(), "counts": counts}
@@ -115,6 +117,7 @@ def test_a_good_start_saves_steps():
 
 
 @pytest.mark.parametrize("subject", ["pelvis", "kidneys"])
+@pytest.mark.slow
 def test_weights_and_masks_keep_the_balance(rng, subject):
     op, means, truth = expected(1e5, 40, 48, subject)
     counts, mask = rng.poisson(means), rng.random(means.shape) < 0.3
@@ -154,7 +157,8 @@ def test_the_weight_follows_the_given_noise(counts):
         ss.choose_method(op, [data] * 2, prior=ss.TotalVariation(), counts=counts, noise=noise)[0]
         for noise in (0.1, [0.4, 0.4])
     )
-    assert high["prior"].weight == pytest.approx(4 * low["prior"].weight, rel=0.03)
+    speckle = (1 + 0.4**2) / (1 + 0.1**2) if counts else 1
+    assert high["prior"].weight == pytest.approx(4 * speckle * low["prior"].weight, rel=0.03)
 
 
 def test_a_prior_takes_the_weights_that_a_result_reports():
@@ -167,3 +171,11 @@ def test_a_prior_takes_the_weights_that_a_result_reports():
     assert variation(second.image[1], 0, 0) < 0.9 * variation(first.image[1], 0, 0)
     with pytest.raises(ValueError, match=r"weight has shape \(2,\)"):
         ss.reconstruct(op, counts, prior=prior)
+
+
+def test_the_default_weight_leaves_no_speckle_on_sparse_counts():
+    op, counts, truth = counted(3e3, subject="pelvis")
+    chosen = ss.reconstruct(op, counts, prior=ss.TotalVariation())
+    priors = (ss.TotalVariation(factor * chosen.prior_weight) for factor in (0.7, 1.4, 2))
+    best = min(error(ss.reconstruct(op, counts, prior=prior).image, truth) for prior in priors)
+    assert error(chosen.image, truth) < 1.15 * best

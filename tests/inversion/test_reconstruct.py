@@ -167,7 +167,7 @@ def test_noise_stops_at_the_first_image_that_fits(rng, kind, geometry):
 def test_noisy_data_stagnate_without_a_blow_up(rng):
     geometry = beam(32, 24, 180)
     op, image = operator("fourier", geometry), SOURCE.image(geometry)
-    with pytest.warns(ss.ConvergenceWarning, match="stagnated.*give noise= or tikhonov="):
+    with pytest.warns(ss.ConvergenceWarning, match="stagnated.*a prior .* noise="):
         result = ss.reconstruct(op, with_noise(rng, op.forward(image), 0.05))
     assert result.iterations < 100
     assert error(result.image, image) < 0.3

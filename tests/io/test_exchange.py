@@ -101,6 +101,7 @@ def test_a_damaged_heap_does_not_hang(tmp_path):
         ss.read(path)
 
 
+@pytest.mark.slow
 def test_the_tooth_is_sharpest_at_its_axis(public_data):
     def overshoot(offset):
         """A wrong axis smears each edge into an arc, of which one side is negative."""

@@ -98,6 +98,7 @@ def test_a_volume_streams_through_bounded_memory(monkeypatch):
     assert peak < 5 * maps.nbytes  # Keeping every slice's levels would take over 20 times as much.
 
 
+@pytest.mark.slow
 def test_only_the_cascade_loads_numba_and_it_needs_no_cache_folder():
     code = """
 import sys, numpy as np, slantstack as ss

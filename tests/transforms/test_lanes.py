@@ -95,6 +95,7 @@ def test_a_large_image_depends_on_no_batch_and_no_thread(rng):
 
 
 @pytest.mark.parametrize("features", ["", "+avx512f"], ids=["generic", "wide"])
+@pytest.mark.slow
 def test_other_processors(features, tmp_path):
     """The generic one has no AVX. The wide vectors of AVX-512 are split into its registers."""
     program = f"""

@@ -31,7 +31,9 @@ def best_weight(sample: Sample, prior: Prior, counts: bool) -> float:
     )
     # Backprojected noise is smooth, and a finer grid needs more weight against it.
     fineness = max(shape[-2:]) / _USUAL_SIDE if kind.is_on_differences and len(shape) > 1 else 1
-    return kind.threshold * gradient_noise * math.sqrt(fineness)
+    # The noise of sparse counts has a long tail, which would leave speckle.
+    speckle = 1 + min(sample.noise_level, 1) ** 2 if counts and kind.is_on_differences else 1
+    return kind.threshold * speckle * gradient_noise * math.sqrt(fineness)
 
 
 def _of_likelihood(item: Item, size: float) -> float:
