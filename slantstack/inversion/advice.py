@@ -8,10 +8,10 @@ import numpy as np
 from slantstack import errors
 from slantstack.checks import Array
 from slantstack.errors import ConvergenceWarning
-from slantstack.inversion import choice
+from slantstack.inversion import arrays, choice
 from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter
-from slantstack.inversion.measures import counts
+from slantstack.inversion.measures import counts, spikes
 from slantstack.inversion.measures.sample import Sample, Survey
 from slantstack.inversion.solvers import linear, noise
 from slantstack.inversion.solvers.outcome import Ending, Outcome, is_significant
@@ -32,9 +32,23 @@ def warn_of_data(inverter: Inverter, data: Array, given: Arrays, options: Option
                 f"the background is {1 - signal.sum() / data.sum():.3g} times the data in all, so "
                 "the image is nearly empty: it must be in the data's unit, and a part of them"
             )
+    if options.method == "osem":
+        _warn_of_spikes(inverter, data)
     # Whoever gives a support says that it holds the object, and then no view needs to.
     if given.support is None or options.uses_formula:
         inverter.warn_if_cut_off(signal, either_end=not options.uses_formula)
+
+
+def _warn_of_spikes(inverter: Inverter, data: Array) -> None:
+    faulty, usual = spikes.find(inverter, data)
+    if count := np.count_nonzero(faulty):
+        place = np.unravel_index(np.argmax(faulty * data), data.shape)
+        others = f", and {count - 1} more bins are like it" if count > 1 else ""
+        errors.warn(
+            f"data{[int(k) for k in place]} is {data[place] / usual:.0f} times the usual peak of a "
+            f"view{others}. No other view shows such a source, so it leaves a streak: mask it, or "
+            "give it a weight of 0"
+        )
 
 
 def warn_of_endings(
@@ -57,8 +71,8 @@ def warn_of_endings(
         story = f"The image does not explain the data: {_why_unexplained(inverter, options)}"
     elif options.method == "osem" and options.prior is None:
         story = (
-            f"It diverged after {steps} passes, and the best is returned: take fewer subsets, or "
-            "least squares if the operator has negative weights"
+            f"It diverged after {steps} passes, and the best is returned: take fewer subsets, such "
+            "as 1, or least squares if the operator has negative weights"
         )
     else:
         story = (
@@ -91,20 +105,24 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
     default = choice.linear_method(inverter, options._replace(method="auto"), False)
     if options.method != default and given.weights is None:
         return f"{what}: the default method suits these data better"
-    if is_exhausted and (len(worst.residuals) <= linear.STEPS or options.is_regularised):
+    is_quiet = bool(sample.items) and _is_quiet(sample)
+    is_short = len(worst.residuals) <= linear.STEPS
+    if is_exhausted and (is_short or is_quiet or options.is_regularised):
         return more_steps
     if options.noise is not None:
         return f"{what} before it fitted the data to noise=, which is too low for them: raise it"
     if options.tikhonov:
         return f"{what} at the rounding of its numbers: ask for less"
-    if sample.items and _is_quiet(sample):
+    if is_quiet:
         return (
             f"{what}, although the data have little noise: check that the geometry and any "
             "attenuation map are those of the scan, or give noise= for the misfit that you expect"
         )
+    could_be_counts = np.isrealobj(data) and arrays.negative_share(data) <= arrays.NEGATIVE_SHARE
     return (
         f"{what}, as it does on noisy data or too few rays: a prior such as TotalVariation() gives "
         "a better image, and noise= tells it where to stop"
+        + (". If the data are counts after all, give counts=True" if could_be_counts else "")
     )
 
 

@@ -98,6 +98,9 @@ def _plain_osem(inverter: Inverter, asked: Options) -> Options:
 
 
 def _measured_osem(inverter: Inverter, asked: Options, sample: Sample) -> tuple[Options, str]:
+    if asked.subsets is None and len(inverter.core.data_shape) == 1:
+        # A flat vector has no views, and a subset of it costs as much as the whole.
+        asked = asked._replace(subsets=1)
     # The given noise has told the size of a count. As a stop it would be far too early.
     plain = _plain_osem(inverter, asked._replace(noise=None))
     assert plain.subsets is not None

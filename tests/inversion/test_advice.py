@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import ndimage, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import slantstack as ss
@@ -203,3 +204,45 @@ def test_the_warning_counts_the_slices_that_fell_short(rng):
     options = {"counts": False, "maxiter": 2, "support": disc(op.geometry)}
     result = warned("on 2 of 3 slices", ss.reconstruct, op, data, **options)
     assert result.outcomes.tolist() == ["exhausted", "empty", "exhausted"]
+
+
+def test_a_saturated_bin_is_named_and_chooses_for_no_other_slice(rng):
+    op, means, truth = expected(1e5, 48, 48)
+    clean = rng.poisson(means, (4, 48, 48))
+    spoilt = clean.copy()
+    spoilt[3, 10, 20] = 65535
+    result = warned(r"data[3, 10, 20] is", ss.reconstruct, op, spoilt)
+    assert result.outcomes.tolist() == ["converged"] * 3 + ["unexplained"]
+    assert error(result.image[0], truth) < 1.05 * error(ss.reconstruct(op, clean).image[0], truth)
+    mended = ss.reconstruct(op, spoilt, weights=spoilt < 65535)
+    assert error(mended.image[3], truth) < 0.5 * error(result.image[3], truth)
+
+
+@pytest.mark.parametrize("axes", [(0.02, 0.02), (0.7, 0.01)], ids=["point", "line"])
+@pytest.mark.parametrize("total", [30, 1e6])
+def test_points_and_lines_are_no_faulty_bins(rng, axes, total):
+    geometry = ss.ParallelBeam(65, np.radians(np.arange(0, 180, 10)), pixel_size=2 / 65)
+    source = ss.phantoms.Phantom([ss.phantoms.Ellipse(1, (0.1, 0), axes)])
+    means = source.project(geometry, rays_per_bin=8)
+    assert ss.reconstruct(ss.Radon(geometry), rng.poisson(total * means / means.sum())).converged
+
+
+def test_flat_counts_get_one_subset_and_uneven_ones_are_named():
+    op, counts, truth = counted(1e5, 32, 32)
+    flat = op.aslinearoperator()
+    chosen = ss.reconstruct(flat, counts.ravel())
+    assert error(chosen.image, truth.ravel()) < 1.2 * error(ss.reconstruct(op, counts).image, truth)
+    named = warned("fewer subsets, such as 1", ss.reconstruct, flat, counts.ravel(), subsets=8)
+    assert error(chosen.image, truth.ravel()) < 0.6 * error(named.image, truth.ravel())
+    # With the bins first, the same stride takes whole views.
+    order = np.arange(counts.size).reshape(counts.shape).T.ravel()
+    turned = aslinearoperator(sparse.eye_array(counts.size, format="csr")[order]) @ flat
+    assert ss.reconstruct(turned, counts.T.ravel(), subsets=4).converged
+
+
+def test_counts_that_ring_are_sent_to_osem():
+    op, counts, truth = counted(1e5, 48, 48)
+    ringing = ndimage.shift(1.0 * counts, (0, 0.1))
+    linear = warned("give counts=True", ss.reconstruct, op, ringing)
+    told = ss.reconstruct(op, ringing, counts=True)
+    assert error(told.image, truth) < 0.75 * error(linear.image, truth)

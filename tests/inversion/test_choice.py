@@ -303,3 +303,13 @@ def test_stirs_cylinder_is_counts(public_data):
     study = ss.read(public_data / "stir_cylinder" / "input.hs")
     result = ss.reconstruct(ss.Radon(study.geometry), study.data[::8])
     assert (result.method, result.converged) == ("osem", True)
+
+
+def test_a_close_fit_proves_nothing_where_pixels_outnumber_bins(rng):
+    angles = np.arange(30) * np.pi / 15
+    geometry = ss.ParallelBeam(64, angles, pixel_size=0.6, bins=32, bin_size=1.2)
+    source, body = ss.phantoms.chest()
+    means, decay = source.project(geometry, body, rays_per_bin=4), np.exp(-0.01 * angles)[:, None]
+    corrected = rng.poisson(1e6 * decay * means / means.sum()) / decay
+    op = ss.AttenuatedRadon(geometry, body.image(geometry))
+    assert ss.choose_method(op, corrected, maxiter=4, smoothing=0)[0]["method"] == "osem"

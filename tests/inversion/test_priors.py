@@ -106,8 +106,8 @@ def test_the_start_does_not_matter(kind, counts):
 
 @pytest.mark.parametrize("kind", KINDS[:2])
 def test_hot_lesions_in_a_cold_body_converge_quickly(kind):
-    op, counts, _ = counted(1e6, 40, 48, "lesions")
-    assert ss.reconstruct(op, counts, prior=kind()).iterations < 150
+    op, counts, _ = counted(1e7, 40, 48, "lesions")
+    assert ss.reconstruct(op, counts, prior=kind()).iterations < 125
 
 
 def test_a_good_start_saves_steps():

@@ -47,16 +47,15 @@ def judge(sample: Sample) -> Verdict:
     is_scanner = fullest.inverter.is_preconditioned
     if not (is_scanner or _is_positive(fullest)):
         return Verdict(False, "the data come from an operator with negative weights")
-    # With more unknowns than bins an image may fit anything, unless whole views bind each other.
+    # With more unknowns than bins an image may fit anything, and no solver finds the true one.
     is_determined = fullest.problem.kept_bins.sum() >= fullest.problem.support.sum()
     if count.is_step:
-        is_in_doubt = is_determined and not (count.is_confirmed or is_scanner)
+        is_plain = count.is_confirmed or is_scanner
     else:
         is_plain = count.is_confirmed and level > _PLAIN_NOISE
-        is_in_doubt = (is_determined or kept.all()) and not is_plain
-    if is_in_doubt and _is_fitted(fullest, min(_OF_NOISE * level, _OF_DATA)):
+    if is_determined and not is_plain and _is_fitted(fullest, min(_OF_NOISE * level, _OF_DATA)):
         return Verdict(False, "the data are fitted too closely to be counts")
-    return Verdict(True, f"the data are counts with about {level:.1%} of noise")
+    return Verdict(True, f"the data are counts with about {sample.noise_level:.1%} of noise")
 
 
 def _is_positive(item: Item) -> bool:

@@ -13,6 +13,7 @@ from slantstack.checks import Array
 from slantstack.inversion import arrays
 from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter, inverter_of
+from slantstack.inversion.measures import spikes
 from slantstack.inversion.solvers import noise
 from slantstack.inversion.solvers.problem import Problem
 from slantstack.numerics import krylov
@@ -91,6 +92,9 @@ class Sample:
         core, self.is_whole = survey.core, survey.is_whole
         data, given = arrays.checked_values(core, survey.data, survey.arrays)
         inverter, places = inverter_of(core), list(np.ndindex(core.batch(data, to_data=False)))
+        # One faulty bin must not choose for all slices.
+        faulty, usual = spikes.find(inverter, data)
+        data = np.where(faulty, usual, data) if faulty.any() else data
         support = arrays.unknowns(inverter, given.support, uses_formula=False)
         images = (*core.batch(data, to_data=False), *core.image_shape)
         given = given._replace(support=np.broadcast_to(support, images))

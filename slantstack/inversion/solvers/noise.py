@@ -136,7 +136,8 @@ def value_step(data: Array) -> float:
             is_whole = np.abs(values / step - np.rint(values / step)) < 0.05
             if np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
                 return float(step)
-    return 0.0
+    # The few values of a point source lie too far apart to show their step.
+    return float(0 < np.abs(values).max() < _MOST_STEPS and np.all(values == np.rint(values)))
 
 
 def _variance_over_mean(sheets: Array, kept: Array) -> tuple[float, float, float] | None:

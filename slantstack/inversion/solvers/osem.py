@@ -4,6 +4,7 @@ Each subset of the views in turn multiplies the image by `S*(w data / model) / S
 model is `S image + background` and w the weights.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -35,6 +36,8 @@ _GUARD = 0.01
 _POOR_FIT = 0.5
 # Ordered subsets end in a cycle, whose misfit may rise a little. This much is no cycle.
 _GROWN, _LEAST_GROWN = 2.5, 0.05
+# Nor is a misfit this many times that of MLEM, which is run for at most so many updates.
+_CLEARLY_WORSE, _COMPARED_UPDATES = 1.5, 32
 
 
 def passes(inverter: Inverter, problem: Problem, count: int) -> Iterator[State]:
@@ -90,9 +93,25 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
         if done == options.maxiter or misfit <= close:
             misfit *= size / (krylov.norm(problem.signal) or size)
             end = outcome.judged(Outcome.CONVERGED, inverter, problem, misfit, counts=True)
+            if end is Outcome.CONVERGED and _is_unbalanced(inverter, problem, options, state):
+                state, end = best, Outcome.DIVERGED
             yield state._replace(outcome=end)
             return
         yield state
+
+
+def _is_unbalanced(inverter: Inverter, problem: Problem, options: Options, last: State) -> bool:
+    """Whether the subsets of a flat vector fit it clearly worse than MLEM does in as many updates.
+
+    Such a vector may hide rows, and a subset then holds the same few bins of each.
+    """
+    if problem.data.ndim > 1 or (count := options.subsets or 1) == 1:
+        return False
+    updates = min(count * (len(last.residuals) - 1), _COMPARED_UPDATES)
+    plain = next(itertools.islice(passes(inverter, problem, 1), updates - 1, None))
+    forward = inverter.core.item(problem.index).forward
+    own, other = (problem.misfit(forward(state.image)) for state in (last, plain))
+    return own > max(_CLEARLY_WORSE * other, _LEAST_GROWN)
 
 
 class _Part(NamedTuple):
