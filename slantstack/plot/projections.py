@@ -184,9 +184,9 @@ def _arranged(angles: Array) -> tuple[Array, Array, Array]:
     return order, turned, np.stack([-np.roll(half, 1), half], axis=1)
 
 
-def _edges(centres: Array, lone: float) -> Array:
-    """Between each row's samples and beyond its ends. A single sample is `lone` wide."""
+def _edges(centres: Array, single_width: float) -> Array:
+    """Between each row's samples and beyond its ends. A single sample is `single_width` wide."""
     if centres.shape[1] == 1:
-        return np.asarray(centres + np.array([-lone, lone]) / 2)
+        return np.asarray(centres + np.array([-single_width, single_width]) / 2)
     padded = np.pad(centres, ((0, 0), (1, 1)), "reflect", reflect_type="odd")
     return np.asarray((padded[:, 1:] + padded[:, :-1]) / 2)

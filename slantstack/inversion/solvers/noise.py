@@ -136,8 +136,12 @@ def value_step(data: Array) -> float:
             is_whole = np.abs(values / step - np.rint(values / step)) < 0.05
             if np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
                 return float(step)
-    # The few values of a point source lie too far apart to show their step.
-    return float(0 < np.abs(values).max() < _MOST_STEPS and np.all(values == np.rint(values)))
+    # The few values of a point source lie too far apart to show their step. If they are whole, they
+    # are so on any scale that is a high enough power of two.
+    exponent = math.frexp(_MOST_STEPS)[1] - math.frexp(np.abs(values).max())[1]
+    scaled = np.ldexp(values, exponent)
+    is_exact = np.array_equal(scaled, np.rint(scaled))
+    return math.ldexp(float(np.gcd.reduce(scaled.astype(int))), -exponent) if is_exact else 0.0
 
 
 def _variance_over_mean(sheets: Array, kept: Array) -> tuple[float, float, float] | None:
