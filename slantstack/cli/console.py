@@ -15,6 +15,12 @@ from slantstack.io.text import printable
 
 # Keywords that the library's warnings advise, and that the command has under the same name.
 _KEYWORD = re.compile(r"(?<![\w(])(noise|tikhonov|maxiter|subsets|window|cutoff|prior)=(?![\w'\"])")
+# Advice that the command spells in another way.
+_ADVICE = {
+    "prior=TotalVariation()": "--prior tv",
+    "TotalVariation()": "--prior tv",
+    "counts=True": "--method osem",
+}
 
 
 def say(*lines: str) -> None:
@@ -58,6 +64,12 @@ def _kind(message: str) -> str:
     return re.sub(r"\d[\d.e+-]*", "", message)
 
 
+def _with_flags(message: str) -> str:
+    for python, flags in _ADVICE.items():
+        message = message.replace(python, flags)
+    return _KEYWORD.sub(r"--\1", message)
+
+
 @contextlib.contextmanager
 def plain_warnings() -> Iterator[None]:
     """Print each kind of warning once, without Python's file names and source lines."""
@@ -67,7 +79,7 @@ def plain_warnings() -> Iterator[None]:
         kind = _kind(str(message))
         if kind not in seen:
             seen.add(kind)
-            complain("warning", _KEYWORD.sub(r"--\1", str(message)))
+            complain("warning", _with_flags(str(message)))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", AccuracyWarning)

@@ -220,7 +220,10 @@ def test_maxiter_alone_iterates_whatever_the_noise(run, tmp_path):
 def test_warnings_advise_flags_and_not_keywords(capsys):
     with console.plain_warnings():
         warnings.warn("after maxiter=3: give noise= or tikhonov=", AccuracyWarning, stacklevel=1)
-    assert "after maxiter=3: give --noise or --tikhonov\n" in capsys.readouterr().err
+        warnings.warn("take prior=TotalVariation(), or counts=True", AccuracyWarning, stacklevel=1)
+    said = capsys.readouterr().err
+    assert "after maxiter=3: give --noise or --tikhonov\n" in said
+    assert "take --prior tv, or --method osem\n" in said
 
 
 @pytest.mark.parametrize("camera", ["", "--angle-zero top"])

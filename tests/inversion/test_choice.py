@@ -309,7 +309,7 @@ def test_stirs_cylinder_is_counts(public_data):
 def test_a_close_fit_proves_nothing_where_pixels_outnumber_bins(seed):
     angles = np.arange(30) * np.pi / 15
     geometry = ss.ParallelBeam(96, angles, pixel_size=0.4, bins=32, bin_size=1.2)
-    source, body = OBJECTS["cortex"]
+    source, body = OBJECTS["rods"]
     means, decay = source.project(geometry, body, rays_per_bin=4), np.exp(-0.01 * angles)[:, None]
     corrected = np.random.default_rng(seed).poisson(1e6 * decay * means / means.sum()) / decay
     op = ss.AttenuatedRadon(geometry, body.image(geometry))
