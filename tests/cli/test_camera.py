@@ -61,6 +61,7 @@ def test_other_iterations_recover_it_too(run, truth, options):
     assert error(truth) < 0.12
 
 
+@pytest.mark.slow
 def test_slices_take_in_their_neighbours_and_keep_their_place(run, truth):
     line = f"{SCAN} --mu mu.npy {BLUR} --method osem"
     run(f"{line} -o all.nii")
@@ -106,6 +107,7 @@ def test_the_files_radius_is_hinted_at_used_and_overridden(run, tmp_path, frames
 
 
 @pytest.mark.parametrize("options", ["", "--slices 9:12", BLUR, f"{BLUR} --slices 9:12"])
+@pytest.mark.slow
 def test_known_scatter_leaves_the_right_total(run, tmp_path, options):
     blur = ss.Collimator(0.04, 0.3)
     geometry = ss.ParallelBeam(N, GEOMETRY.angles, pixel_size=w.BIN_CM)

@@ -112,6 +112,7 @@ def test_the_default_is_the_librarys(run, tmp_path):
     assert abs(np.load("out.npy") - image * PIXEL).max() < 1e-5 * image.max()
 
 
+@pytest.mark.slow
 def test_a_prior_tells_its_weight_and_beats_the_default(run, tmp_path):
     truth = write(tmp_path, counts=5e4, rows=3)
     run("reconstruct scan.hdr --mu mu.npy -o out.npy")

@@ -49,6 +49,7 @@ def restless_threads():
 
 @pytest.mark.usefixtures("restless_threads")
 @pytest.mark.parametrize("kind", EVERY_KIND)
+@pytest.mark.slow
 def test_threads_share_a_new_operator(rng, kind):
     shared, alone = make(kind), make(kind)
     jobs = [(rng.random(shapes(shared)[0]), window) for window in 2 * WINDOWS]
@@ -61,6 +62,7 @@ def test_threads_share_a_new_operator(rng, kind):
 # A child would hang or die if it relied on the parent's threads, so the wait has an end.
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 @pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.slow
 def test_children_work_after_the_parent_has_used_threads(rng, method):
     if method not in multiprocessing.get_all_start_methods():
         pytest.skip(f"this system cannot {method}")

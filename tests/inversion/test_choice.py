@@ -194,6 +194,7 @@ REQUESTS = [
 
 @pytest.mark.filterwarnings("ignore::slantstack.ConvergenceWarning")
 @pytest.mark.parametrize("asked", REQUESTS, ids=str)
+@pytest.mark.slow
 def test_the_options_repeat_the_result_and_choose_nothing(rng, monkeypatch, asked):
     op, means, _ = expected(3e4, 24, 32)
     counts = rng.poisson(means * np.array([1, 0.5, 0.1])[:, None, None])

@@ -16,6 +16,7 @@ from tests.transforms.cases import SOURCE, attenuated, beam, exact, linogram, op
 
 
 @pytest.mark.parametrize(("total", "plain", "with_prior"), [(1e6, 0.18, 0.13), (1e5, 0.30, 0.27)])
+@pytest.mark.slow
 def test_the_scanned_chest(total, plain, with_prior):
     op, counts, truth = counted(total, 128, 120)
     result = ss.reconstruct(op, counts)
@@ -37,6 +38,7 @@ def test_what_is_not_counts_is_solved(rng):
 
 
 @pytest.mark.parametrize("subject", SUBJECTS)
+@pytest.mark.slow
 def test_an_ordinary_scan_draws_no_warning(subject):
     op, _, truth = counted(1, subject=subject)
     for data in op @ truth, scanned(SUBJECTS[subject], op.geometry):

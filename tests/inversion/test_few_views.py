@@ -218,6 +218,7 @@ UNEVEN = {
 
 @pytest.mark.filterwarnings("ignore:the angles leave a gap:slantstack.AccuracyWarning")
 @pytest.mark.parametrize(("degrees", "bound"), UNEVEN.values(), ids=UNEVEN)
+@pytest.mark.slow
 def test_uneven_views_are_accurate_and_quiet(degrees, bound):
     geometry = beam_at(96, degrees)
     assert smooth_error(geometry) < bound

@@ -32,6 +32,7 @@ def chest_error(geometry, strength=1, algorithm="cascade", **options):
     return error(ss.reconstruct(op, op.forward(image), **options).image, image)
 
 
+@pytest.mark.slow
 def test_cg_recovers_a_sharp_chest():
     assert chest_error(linogram(64, 32), algorithm="fourier", method="cg", tol=3e-8) < 1e-6
 
@@ -42,6 +43,7 @@ def test_half_scan_of_a_sharp_chest(geometry):
 
 
 @pytest.mark.parametrize("geometry", [HALF_LINOGRAM, HALF_BEAM], ids=repr)
+@pytest.mark.slow
 def test_bal_converges_with_the_gamma_it_chooses(geometry):
     options = {"method": "bal", "support": disc(geometry), "tol": 5e-3, "maxiter": 400}
     assert chest_error(geometry, **options) < 1e-2

@@ -114,6 +114,7 @@ def command(line):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.slow
 def test_damaged_files_give_clear_errors(tmp_path, monkeypatch, name):
     write, flags = SAMPLES[name]
     path = write(tmp_path)

@@ -103,6 +103,7 @@ def test_exponential_projections_follow_the_definition(mu):
 
 @pytest.mark.parametrize("strength", [-2, 1e-9, 1, 3, 10, 100, 1e3])
 @pytest.mark.parametrize("phantom", [SLABS, CLOUDS, SLABS + CLOUDS, smooth().attenuation])
+@pytest.mark.slow
 def test_a_source_equal_to_its_map_gives_the_absorbed_share(phantom, strength):
     # The integrand is then the derivative of the transmission, however opaque the map is.
     geometry, phantom = Linogram(4, pixel_size=0.3), strength * phantom

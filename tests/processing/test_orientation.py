@@ -26,6 +26,7 @@ def counted(rng, data, counts=1e5):
     ],
 )
 @pytest.mark.parametrize("geometry", [WHOLE, HALF])
+@pytest.mark.slow
 def test_names_the_change(rng, geometry, spoil, change):
     data = counted(rng, SOURCE.project(geometry, BODY))
     assert better_orientation(geometry, data, spoil(BODY.image(geometry)))[:2] == (False, change)
@@ -46,6 +47,7 @@ def test_order_of_slices(rng):
 
 @pytest.mark.parametrize("geometry", [WHOLE, HALF])
 @pytest.mark.parametrize("counts", [0, 300, 1e4, 1e6])
+@pytest.mark.slow
 def test_no_false_alarm(rng, geometry, counts):
     disc = Phantom([Ellipse(0.15, (0, 0), (10, 10))])
     for source, body in ((SOURCE, BODY), (disc, disc)):

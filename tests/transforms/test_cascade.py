@@ -41,6 +41,7 @@ def test_converges_at_its_order(tol, order):
     assert errors[0] / errors[1] > 0.7 * 1.5**order
 
 
+@pytest.mark.slow
 def test_adds_little_to_the_pixels_own_error_on_a_sharp_chest():
     geometry = ss.ParallelBeam(512, np.arange(400) * np.pi / 200 + 0.01, pixel_size=1 / 16)
     source, body = ss.phantoms.chest()
