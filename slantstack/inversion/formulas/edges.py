@@ -87,14 +87,15 @@ def _is_level(sheet: Array, sides: list[int]) -> bool:
 
 
 def _message(share: float, is_level: bool) -> str:
+    finding = f"data reach {share:.0%} of their peak at the detector's edge"
     if is_level:
         return (
-            f"data lie on a level of {share:.0%} of their peak, which reaches the detector's edge "
-            "and makes the image's rim too bright: if they are counts, give it to reconstruct as "
-            "the background, and else subtract it or check the flat field"
+            f"{finding}. They lie on a level of that height, which makes the image's rim too "
+            "bright: if they are counts, give it to reconstruct as the background, and else "
+            "subtract it or check the flat field"
         )
     return (
-        f"data reach {share:.0%} of their peak at the detector's edge. Unless that is scatter or "
-        "another background, the object is cut off, and the image is wrong, most of all near its "
-        "rim: reconstruct does better with an image and a support that hold all of the object"
+        f"{finding}. Unless that is scatter or another background, the object is cut off, and the "
+        "image is wrong, most of all near its rim: reconstruct does better with an image and a "
+        "support that hold all of the object"
     )
