@@ -10,6 +10,8 @@ from benchmarks.accuracy.objects import OBJECTS
 from benchmarks.accuracy.scenes import HOT_SPOT, SUBJECTS, camera, image_error, scanned, seconds
 from benchmarks.report import Report
 from slantstack.checks import Array
+from slantstack.geometry import Geometry
+from slantstack.phantoms import Subject
 
 _PRIORS = {"default": None, "TV": ss.TotalVariation(), "RD": ss.RelativeDifference()}
 _SIGMAS = (0, 0.4, 0.5, 0.6, 0.7, 0.85, 1, 1.25, 1.5, 2, 2.5, 3.2, 4, 5)
@@ -23,6 +25,12 @@ def least_error(op: ss.AttenuatedRadon, counts: Array, truth: Array, passes: int
     return min(image_error(trial, truth, op.geometry) for trial in trials)
 
 
+def _draw(subject: Subject, geometry: Geometry, means: Array, total: float) -> tuple[Array, Array]:
+    """About so many counts, and the true image in their unit."""
+    scale = total / means.sum()
+    return np.random.default_rng(0).poisson(scale * means), scale * subject.source.image(geometry)
+
+
 def _objects(report: Report, quick: bool) -> None:
     scans = [(32, 32)] if quick else [(64, 60), (128, 120)]
     powers = (5,) if quick else (4, 5, 6)
@@ -32,9 +40,7 @@ def _objects(report: Report, quick: bool) -> None:
         op = ss.AttenuatedRadon(geometry, subject.attenuation.image(geometry), workers=1)
         means = scanned(subject, geometry)
         for index, power in enumerate(powers):
-            scale = 10**power / means.sum()
-            counts = np.random.default_rng(0).poisson(scale * means)
-            truth = scale * subject.source.image(geometry)
+            counts, truth = _draw(subject, geometry, means, 10**power)
             found = image_error(ss.reconstruct(op, counts).image, truth, geometry)
             ratios[row, column, index] = found / least_error(op, counts, truth, 4 if quick else 40)
     header = ["object", *(f"n={n}, 1e{power}" for n, _ in scans for power in powers)]
@@ -57,9 +63,7 @@ def run(report: Report, quick: bool) -> None:
         op = ss.AttenuatedRadon(geometry, subject.attenuation.image(geometry), workers=1)
         means = scanned(subject, geometry)
         for power in (5,) if quick else (4, 5, 6, 7):
-            scale = 10**power / means.sum()
-            counts = np.random.default_rng(0).poisson(scale * means)
-            truth = scale * subject.source.image(geometry)
+            counts, truth = _draw(subject, geometry, means, 10**power)
             calls = {
                 key: partial(ss.reconstruct, op, counts, prior=p) for key, p in _PRIORS.items()
             }

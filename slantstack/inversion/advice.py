@@ -118,11 +118,14 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
             f"{what}, although the data have little noise: check that the geometry and any "
             "attenuation map are those of the scan, or give noise= for the misfit that you expect"
         )
-    could_be_counts = np.isrealobj(data) and arrays.negative_share(data) <= arrays.NEGATIVE_SHARE
     return (
         f"{what}, as it does on noisy data or too few rays: a prior such as TotalVariation() gives "
         "a better image, and noise= tells it where to stop"
-        + (". If the data are counts after all, give counts=True" if could_be_counts else "")
+        + (
+            ". If the data are counts after all, give counts=True"
+            if arrays.could_be_counts(data)
+            else ""
+        )
     )
 
 

@@ -14,7 +14,7 @@ from slantstack.numerics.scaling import normalised
 from slantstack.operators.core import Core, Shape
 
 # Rounding and ringing leave simulated data a little negative; more than this is no count.
-NEGATIVE_SHARE = 0.05
+_NEGATIVE_SHARE = 0.05
 
 
 class Arrays(NamedTuple):
@@ -116,7 +116,7 @@ def checked_values(core: Core, data: Any, arrays: Arrays) -> tuple[Array, Arrays
 def check_counts(data: Array, background: Array | None) -> None:
     if np.iscomplexobj(data):
         raise TypeError("data is complex, but OSEM needs real counts")
-    if (negative := negative_share(data)) > NEGATIVE_SHARE:
+    if (negative := _negative_share(data)) > _NEGATIVE_SHARE:
         raise ValueError(
             f"{negative:.0%} of the data's norm is negative, but OSEM needs counts: give what was "
             "subtracted from them as the background, or use another method"
@@ -127,7 +127,12 @@ def check_counts(data: Array, background: Array | None) -> None:
         )
 
 
-def negative_share(data: Array) -> float:
+def could_be_counts(data: Array) -> bool:
+    """Whether `check_counts` would let them pass."""
+    return np.isrealobj(data) and _negative_share(data) <= _NEGATIVE_SHARE
+
+
+def _negative_share(data: Array) -> float:
     if data.min(initial=0) >= 0:
         return 0.0
     data, _ = normalised(data)

@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 
@@ -58,8 +56,7 @@ def test_single_precision(scheme):
 def test_harmonics_have_less_noise(rng):
     geometry = beam(48, 120)
     op, noise = ss.ExponentialRadon(geometry, 3 + 1j), with_noise(rng, np.ones((120, 48)), 1) - 1
-    with warnings.catch_warnings(action="ignore", category=ss.AccuracyWarning):
-        direct, damped = (np.linalg.norm(ss.fbp(op, noise + 0.5, scheme=s)) for s in SCHEMES)
+    direct, damped = (np.linalg.norm(ss.fbp(op, noise + 0.5, scheme=s)) for s in SCHEMES)
     assert damped < direct / 2
 
 

@@ -38,7 +38,7 @@ def judge(sample: Sample) -> Verdict:
     if np.iscomplexobj(sheets) or fullest.inverter.core.is_complex:
         return Verdict(False, "the data are complex")
     negatives = np.count_nonzero(sheets < -1e-6 * sheets.max())
-    if negatives > _MANY_BINS * kept.sum() or arrays.negative_share(sheets) > arrays.NEGATIVE_SHARE:
+    if negatives > _MANY_BINS * kept.sum() or not arrays.could_be_counts(sheets):
         return Verdict(False, "the data have negative values")
     count = sample.measured_count
     level = noise.poisson_level(sheets, count.size)
@@ -62,7 +62,7 @@ def _is_positive(item: Item) -> bool:
     """Whether a uniform image has data that could be the means of counts."""
     problem = item.problem
     means = item.inverter.core.item(problem.index).forward(1.0 * problem.support)
-    return bool(means.any() and arrays.negative_share(means) <= arrays.NEGATIVE_SHARE)
+    return bool(means.any() and arrays.could_be_counts(means))
 
 
 def _is_fitted(item: Item, misfit: float) -> bool:

@@ -53,11 +53,11 @@ def _of_squares(item: Item) -> float:
     # The object's own bins set the balance. Those of the air may weigh far more, and hold none.
     usual = krylov.norm(np.sqrt(weights) * data) ** 2 / size**2
     if problem.noise is not None:
-        spread = kept * usual * problem.noise * size / root
+        deviation = problem.noise * size / root
     else:
-        deviation = noise.deviation(inverter.sheets(data), inverter.sheets(kept))
-        least = _LEAST_NOISE * krylov.norm(problem.signal) / root
-        spread = kept * usual * max(deviation, least)
+        measured = noise.deviation(inverter.sheets(data), inverter.sheets(kept))
+        deviation = max(measured, _LEAST_NOISE * krylov.norm(problem.signal) / root)
+    spread = kept * usual * deviation
     projector = inverter.core.item(problem.index)
     return problem.unit * _backprojected(item, projector, spread, problem.support)
 

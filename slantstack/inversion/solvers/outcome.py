@@ -103,9 +103,10 @@ def is_significant(terms: Array) -> bool:
 
 def _is_noise(inverter: Inverter, signal: Array, counts: bool) -> bool:
     if counts:
+        if is_significant(signal):
+            return False
         # One huge bin would hide the others.
-        capped = np.minimum(signal, np.quantile(signal, 0.99))
-        return not (is_significant(signal) or is_significant(capped))
+        return not is_significant(np.minimum(signal, np.quantile(signal, 0.99)))
     if not inverter.is_preconditioned:
         # The data of an unknown operator may look like noise.
         return False
