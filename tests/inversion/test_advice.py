@@ -178,6 +178,12 @@ def test_the_edge_counts_from_two_percent_of_the_peak(share, is_cut_off):
     assert bool(caught) is is_cut_off
 
 
+def test_single_precision_with_empty_edges_draws_no_warning():
+    data = (1e4 * LINES).astype(np.float32)
+    assert not data[:, [0, -1]].any()
+    assert np.isfinite(ss.fbp(ss.Radon(SMALL), data)).all()
+
+
 def test_a_support_that_is_too_small_is_sent_to_a_larger_one():
     op, counts, truth = counted(1e5, 40, 48)
     radius = np.hypot(*op.geometry.points())

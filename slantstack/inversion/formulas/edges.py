@@ -28,7 +28,8 @@ def warn_if_cut_off(lines: Lines, data: Array, lopsided: bool = False) -> None:
     edges, unit = normalised(data[..., sides][..., order, :].reshape(-1, len(order), len(sides)))
     # A sample of the views is enough to find the peak.
     least = _CUT_OFF * float(np.abs(data[..., :: max(1, len(order) // 64), :]).max()) / unit
-    if np.abs(edges).max() <= least:
+    # Empty edges have a tiny unit, in which the limit may be beyond single precision.
+    if float(np.abs(edges).max()) <= least:
         return
     # A faint level stands out of the noise sooner in both edges together.
     levels, excesses = _sector_means(np.dstack([edges, edges.mean(axis=2)]))
