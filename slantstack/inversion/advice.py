@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,19 +12,23 @@ from slantstack.errors import ConvergenceWarning
 from slantstack.inversion import arrays, choice
 from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter
-from slantstack.inversion.measures import counts, spikes
+from slantstack.inversion.measures import counts, faults
 from slantstack.inversion.measures.sample import Sample, Survey
 from slantstack.inversion.solvers import linear, noise
 from slantstack.inversion.solvers.outcome import Ending, Outcome, is_significant
 from slantstack.inversion.solvers.problem import Options
 from slantstack.numerics import krylov
 from slantstack.numerics.scaling import normalised
+from slantstack.operators.core import Shape
 
 # A warning is due if more than this share of a slice's data misses the support.
 _MUCH_OUTSIDE = 0.05
 
 
-def warn_of_data(inverter: Inverter, data: Array, given: Arrays, options: Options) -> None:
+def warn_of_data(
+    inverter: Inverter, data: Array, given: Arrays, options: Options, origin: Shape
+) -> None:
+    """`origin` is the place of the batch's first item, if it is a chunk of a larger one."""
     signal = data
     if given.background is not None:
         signal = (data - given.background) * (1 if given.weights is None else given.weights > 0)
@@ -33,21 +38,34 @@ def warn_of_data(inverter: Inverter, data: Array, given: Arrays, options: Option
                 "the image is nearly empty: it must be in the data's unit, and a part of them"
             )
     if options.method == "osem":
-        _warn_of_spikes(inverter, data)
+        _warn_of_faults(inverter, data, origin)
     # Whoever gives a support says that it holds the object, and then no view needs to.
     if given.support is None or options.uses_formula:
         inverter.warn_if_cut_off(signal, either_end=not options.uses_formula)
 
 
-def _warn_of_spikes(inverter: Inverter, data: Array) -> None:
-    faulty, usual = spikes.find(inverter, data)
-    if count := np.count_nonzero(faulty):
+def _warn_of_faults(inverter: Inverter, data: Array, origin: Shape) -> None:
+    def tallest(faulty: Array, in_all_views: bool) -> tuple[str, float, str]:
         place = np.unravel_index(np.argmax(faulty * data), data.shape)
+        names = [str(k + first) for k, first in zip_longest(place, origin, fillvalue=0)]
+        if in_all_views:
+            names[inverter.core.view_axis] = ":"
+        count = np.count_nonzero(faulty)
         others = f", and {count - 1} more bins are like it" if count > 1 else ""
+        return f"data[{', '.join(names)}]", data[place], others
+
+    found, remedy = faults.find(inverter, data), "mask it, or give it a weight of 0"
+    if found.stuck.any():
+        name, _, others = tallest(found.stuck, in_all_views=True)
         errors.warn(
-            f"data{[int(k) for k in place]} is {data[place] / usual:.0f} times the usual peak of a "
-            f"view{others}. No other view shows such a source, so it leaves a streak: mask it, or "
-            "give it a weight of 0"
+            f"{name} stands far above the other bins, view after view{others}. No source stays in "
+            f"that bin as the detector turns, so it leaves a ring: {remedy}"
+        )
+    if found.spikes.any():
+        name, value, others = tallest(found.spikes, in_all_views=False)
+        errors.warn(
+            f"{name} is {value / found.usual_peak:.0f} times the usual peak of a view{others}. No "
+            f"other view shows such a source, so it leaves a streak: {remedy}"
         )
 
 
@@ -83,7 +101,7 @@ def warn_of_endings(
 
 
 def _why_unexplained(inverter: Inverter, options: Options) -> str:
-    check = "check the geometry and its units, the support and the signs"
+    check = "check the geometry and its units, the support, the signs, and for faulty bins"
     if inverter.core.doubt:
         return inverter.core.doubt
     if options.prior is not None:
@@ -114,19 +132,18 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
     if options.tikhonov:
         return f"{what} at the rounding of its numbers: ask for less"
     if is_quiet:
-        return (
-            f"{what}, although the data have little noise: check that the geometry and any "
-            "attenuation map are those of the scan, or give noise= for the misfit that you expect"
+        story = (
+            f"{what}, although the data have little noise, or have been smoothed. If they are as "
+            "measured, check that the geometry and any attenuation map are those of the scan. "
+            "Otherwise give noise= for the misfit that you expect"
         )
-    return (
-        f"{what}, as it does on noisy data or too few rays: a prior such as TotalVariation() gives "
-        "a better image, and noise= tells it where to stop"
-        + (
-            ". If the data are counts after all, give counts=True"
-            if arrays.could_be_counts(data)
-            else ""
+    else:
+        story = (
+            f"{what}, as it does on noisy data or too few rays: a prior such as TotalVariation() "
+            "gives a better image, and noise= tells it where to stop"
         )
-    )
+    may_be_counts = arrays.could_be_counts(data)
+    return story + (". If the data are counts after all, give counts=True" if may_be_counts else "")
 
 
 def _is_quiet(sample: Sample) -> bool:

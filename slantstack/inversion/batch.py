@@ -14,7 +14,7 @@ from slantstack.inversion.formulas.smoothing import gaussian
 from slantstack.inversion.solvers import linear, osem, penalised
 from slantstack.inversion.solvers.outcome import Ending, Run, State
 from slantstack.inversion.solvers.problem import Options
-from slantstack.operators.core import Core
+from slantstack.operators.core import Core, Shape
 
 
 def solve(
@@ -23,6 +23,7 @@ def solve(
     given: Arrays,
     options: Options,
     callback: Callable[[Array], object] | None = None,
+    origin: Shape = (),
 ) -> tuple[Array, list[Ending]]:
     """The images, and how each item's run ended. It warns of what is wrong with either."""
     data, given = arrays.checked_values(core, data, given)
@@ -34,7 +35,7 @@ def solve(
     if options.method == "osem":
         arrays.check_counts(data, given.background)
     inverter, images = inverter_of(core), core.empty(data, to_data=False)
-    advice.warn_of_data(inverter, data, given, options)
+    advice.warn_of_data(inverter, data, given, options, origin)
     support = arrays.unknowns(inverter, given.support, options.uses_formula)
     given = given._replace(
         support=np.broadcast_to(support, images.shape),

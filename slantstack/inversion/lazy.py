@@ -1,5 +1,6 @@
 """`reconstruct` on a dask array. The choice is one task, on which those of all chunks depend."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from slantstack.inversion.result import Result, make_result, of_choice, of_endin
 from slantstack.inversion.solvers.outcome import Ending
 from slantstack.inversion.solvers.problem import Options
 from slantstack.operators import chunks
-from slantstack.operators.core import Core
+from slantstack.operators.core import Core, Shape
 
 
 def choose(request: Request) -> chunks.Delayed:
@@ -38,14 +39,18 @@ def _choose(
 def reconstruct(request: Request) -> Result:
     chosen, (core, arrays) = choose(request), request.to_solve()
     items = core.batch(request.data, to_data=False)
-    parts = chunks.solve(
-        _solve, core, request.data, arrays, chosen, partial(of_endings, batch=items)
-    )
+    # Each chunk learns where it lies, so that a warning can name a bin of the whole array.
+    ranks = np.arange(math.prod(items)).reshape(items)
+    job, summarise = partial(_solve, items), partial(of_endings, batch=items)
+    parts = chunks.solve(job, core, request.data, [ranks, *arrays], chosen, summarise)
     return _rebuilt([*parts, chunks.as_array(partial(of_choice, batch=items), chosen)])
 
 
-def _solve(chosen: Choice, core: Core, data: Array, *arrays: Any) -> tuple[Array, list[Ending]]:
-    return batch.solve(core, data, Arrays(*arrays), chosen.options)
+def _solve(
+    items: Shape, chosen: Choice, core: Core, data: Array, ranks: Array, *arrays: Any
+) -> tuple[Array, list[Ending]]:
+    origin = tuple(map(int, np.unravel_index(np.min(ranks), items))) if np.size(ranks) else ()
+    return batch.solve(core, data, Arrays(*arrays), chosen.options, origin=origin)
 
 
 def _computed_on_reading(name: str, part: int) -> Any:

@@ -224,6 +224,34 @@ def test_a_saturated_bin_is_named_and_chooses_for_no_other_slice(rng):
     assert error(mended.image[3], truth) < 0.5 * error(result.image[3], truth)
 
 
+def test_a_stuck_bin_is_named_by_its_place_in_the_whole_array(rng):
+    op, means, truth = expected(1e5, 32, 32)
+    counts = rng.poisson(means, (2, 3, 32, 32))
+    clean = ss.reconstruct(op, counts).image[0, 0]
+    counts[1, 2, :, 9] = 65535
+    result = warned("data[1, 2, :, 9] stands", ss.reconstruct, op, counts)
+    assert error(result.image[0, 0], truth) < 1.05 * error(clean, truth)
+    mended = ss.reconstruct(op, np.ma.masked_equal(counts, 65535))
+    assert error(mended.image[1, 2], truth) < 1.3 * error(clean, truth)
+    chunked = pytest.importorskip("dask.array").from_array(counts, chunks=(1, 2, -1, -1))
+    warned("data[1, 2, :, 9] stands", ss.reconstruct(op, chunked).image.compute)
+
+
+@pytest.mark.parametrize(
+    ("degrees", "shapes"),
+    [
+        (360, [Ellipse(1, (0, 0), (0.02, 0.02))]),
+        (20, [Ellipse(1, (0.04, 0.25), (0.02, 0.02)), Ellipse(1, (0.25, 0.04), (0.02, 0.02))]),
+        (360, [Ellipse(1, (0, 0), (0.5, 0.5)), Ellipse(-1, (0, 0), (0.48, 0.48))]),
+    ],
+    ids=["on the axis", "in a short arc", "a ring"],
+)
+def test_a_source_that_stays_in_its_bins_is_no_fault(rng, degrees, shapes):
+    geometry = ss.ParallelBeam(32, np.radians(np.linspace(0, degrees, 12)), pixel_size=2 / 32)
+    counts = rng.poisson(1e4 * Phantom(shapes).project(geometry, rays_per_bin=8).clip(0))
+    assert ss.reconstruct(ss.Radon(geometry), counts, method="osem", subsets=1).converged
+
+
 @pytest.mark.parametrize("axes", [(0.02, 0.02), (0.7, 0.01)], ids=["point", "line"])
 @pytest.mark.parametrize("total", [30, 1e6])
 def test_points_and_lines_are_no_faulty_bins(rng, axes, total):
@@ -244,6 +272,15 @@ def test_flat_counts_get_one_subset_and_uneven_ones_are_named():
     order = np.arange(counts.size).reshape(counts.shape).T.ravel()
     turned = aslinearoperator(sparse.eye_array(counts.size, format="csr")[order]) @ flat
     assert ss.reconstruct(turned, counts.T.ravel(), subsets=4).converged
+
+
+def test_uneven_subsets_are_named_on_sparse_flat_counts_too():
+    op, counts, truth = counted(3e3, 32, 32)
+    flat, truth = op.aslinearoperator(), truth.ravel()
+    named = warned("fewer subsets, such as 1", ss.reconstruct, flat, counts.ravel(), subsets=4)
+    assert error(ss.reconstruct(flat, counts.ravel()).image, truth) < 0.9 * error(
+        named.image, truth
+    )
 
 
 def test_counts_that_ring_are_sent_to_osem():

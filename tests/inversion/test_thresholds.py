@@ -93,3 +93,21 @@ def test_a_bin_of_five_times_the_usual_peak_is_faulty(height, is_said):
     data = SMOOTH.copy()
     data[7, 12] = height * SMOOTH.max()
     assert ("data[7, 12]" in solved(OP, data, method="osem")[1]) is is_said
+
+
+@pytest.mark.parametrize(
+    ("height", "views", "columns", "is_said"),
+    [
+        (2.8, 64, 1, False),
+        (3.2, 64, 3, True),
+        (9, 64, 4, False),
+        (9, 50, 1, False),
+        (9, 53, 1, True),
+    ],
+)
+def test_three_bins_of_three_times_the_others_in_most_views_are_stuck(
+    height, views, columns, is_said
+):
+    data = SMOOTH.copy()
+    data[:views, 6 : 6 + columns] = height * np.sort(SMOOTH.mean(axis=0))[min(columns - 4, -1)]
+    assert ("data[:, 6]" in solved(OP, data, method="osem")[1]) is is_said

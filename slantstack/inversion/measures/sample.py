@@ -13,7 +13,7 @@ from slantstack.checks import Array
 from slantstack.inversion import arrays
 from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter, inverter_of
-from slantstack.inversion.measures import spikes
+from slantstack.inversion.measures import faults
 from slantstack.inversion.solvers import noise
 from slantstack.inversion.solvers.problem import Problem
 from slantstack.numerics import krylov
@@ -93,8 +93,10 @@ class Sample:
         data, given = arrays.checked_values(core, survey.data, survey.arrays)
         inverter, places = inverter_of(core), list(np.ndindex(core.batch(data, to_data=False)))
         # One faulty bin must not choose for all slices.
-        faulty, usual = spikes.find(inverter, data)
-        data = np.where(faulty, usual, data) if faulty.any() else data
+        found = faults.find(inverter, data)
+        if (faulty := found.stuck | found.spikes).any():
+            weights = ~faulty * (1.0 if given.weights is None else given.weights)
+            data, given = np.where(faulty, 0, data), given._replace(weights=weights)
         support = arrays.unknowns(inverter, given.support, uses_formula=False)
         images = (*core.batch(data, to_data=False), *core.image_shape)
         given = given._replace(support=np.broadcast_to(support, images))

@@ -36,8 +36,8 @@ _GUARD = 0.01
 _POOR_FIT = 0.5
 # Ordered subsets end in a cycle, whose misfit may rise a little. This much is no cycle.
 _GROWN, _LEAST_GROWN = 2.5, 0.05
-# Nor is a misfit this many times that of MLEM, which is run for at most so many updates.
-_CLEARLY_WORSE, _COMPARED_UPDATES = 1.5, 32
+# Nor is a worse fit than MLEM's by an image this far from it. MLEM takes at most so many updates.
+_FAR_FROM_MLEM, _COMPARED_UPDATES = 0.3, 32
 
 
 def passes(inverter: Inverter, problem: Problem, count: int) -> Iterator[State]:
@@ -101,9 +101,10 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
 
 
 def _is_unbalanced(inverter: Inverter, problem: Problem, options: Options, last: State) -> bool:
-    """Whether the subsets of a flat vector fit it clearly worse than MLEM does in as many updates.
+    """Whether the subsets of a flat vector lead far from MLEM, and fit worse in as many updates.
 
-    Such a vector may hide rows, and a subset then holds the same few bins of each.
+    Such a vector may hide rows, and a subset then holds the same few bins of each. On sparse
+    counts the misfits alone would hardly differ, since both are mostly noise.
     """
     if problem.data.ndim > 1 or (count := options.subsets or 1) == 1:
         return False
@@ -111,7 +112,8 @@ def _is_unbalanced(inverter: Inverter, problem: Problem, options: Options, last:
     plain = next(itertools.islice(passes(inverter, problem, 1), updates - 1, None))
     forward = inverter.core.item(problem.index).forward
     own, other = (problem.misfit(forward(state.image)) for state in (last, plain))
-    return own > max(_CLEARLY_WORSE * other, _LEAST_GROWN)
+    is_far = krylov.norm(last.image - plain.image) > _FAR_FROM_MLEM * krylov.norm(plain.image)
+    return is_far and own > max(other, _LEAST_GROWN)
 
 
 class _Part(NamedTuple):

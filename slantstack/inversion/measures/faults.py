@@ -1,0 +1,79 @@
+"""Bins that no object can have filled: one that saturated in a view, or is stuck in them all."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slantstack.checks import Array
+from slantstack.inversion.families import Inverter
+
+# A spike is this many times the usual peak of a view, which this share of the views stays under.
+_TALLER, _USUAL = 5, 0.8
+_LEAST_VIEWS, _LEAST_BINS = 8, 16
+# More than this share of a view's bins is a brighter view, as a gain would make it.
+_FEW = 0.1
+# So many stuck bins of a slice are found, if they are this many times the mean of the next tallest.
+# The two edges of a thin ring around the axis stand 2.4 times as tall as their neighbours.
+_MOST_STUCK, _STEADILY_TALLER = 3, 3
+
+
+class Faults(NamedTuple):
+    """Booleans that broadcast to a batch of data."""
+
+    stuck: Array
+    spikes: Array
+    usual_peak: float
+
+
+def find(inverter: Inverter, data: Array) -> Faults:
+    """Bins that are left out must be zero."""
+    core = inverter.core
+    # The views of an unknown operator need not be alike.
+    is_scan = inverter.is_preconditioned and core.views >= _LEAST_VIEWS
+    if not is_scan or np.iscomplexobj(data) or not data.size:
+        return Faults(np.array(False), np.array(False), 0.0)
+    rows = np.moveaxis(data, core.view_axis, -2)
+    stuck = _stuck(inverter, rows)
+    spikes, usual = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
+    return Faults(
+        np.moveaxis(stuck, -2, core.view_axis), np.moveaxis(spikes, -2, core.view_axis), usual
+    )
+
+
+def _stuck(inverter: Inverter, rows: Array) -> Array:
+    """Of `(..., views, bins)`, with one entry for all the views."""
+    means = rows.mean(axis=-2)
+    stuck = np.zeros(means.shape, bool)
+    if rows.shape[-1] >= _LEAST_BINS:
+        limits = _STEADILY_TALLER * np.sort(np.abs(means))[..., -1 - _MOST_STUCK]
+        places = np.nonzero(means > limits[..., None])
+        is_tall = np.swapaxes(rows, -1, -2)[places] > limits[places[:-1]][..., None]
+        stuck[places] = is_tall.mean(axis=-1) >= _USUAL
+    for column in np.unique(np.nonzero(stuck)[-1]):
+        stuck[..., column] &= not _can_hold_a_source(inverter, column)
+    return stuck[..., None, :]
+
+
+def _can_hold_a_source(inverter: Inverter, column: int) -> bool:
+    """Whether some pixel, such as one on the axis, stays within a bin of it in nearly all views."""
+    core, back = inverter.core, inverter.for_counts(0).adjoint
+    every = np.ones(core.data_shape, core.dtype)
+    near, whole = back(every * (np.abs(np.arange(every.shape[-1]) - column) <= 1)), back(every)
+    return bool(np.any((np.abs(near) > _USUAL * np.abs(whole)) & inverter.seen()))
+
+
+def _spikes(rows: Array) -> tuple[Array, float]:
+    none = np.broadcast_to(False, rows.shape)
+    peaks = rows.max(axis=-1).reshape(-1, rows.shape[-2]).max(axis=0)
+    if np.count_nonzero(peaks > 0) < _LEAST_VIEWS:
+        return none, 0.0
+    usual = float(np.quantile(peaks[peaks > 0], _USUAL))
+    if peaks.max() <= _TALLER * usual:
+        return none, usual
+    tall = rows > _TALLER * usual
+    # A line source that is seen from its end is as tall, but adds nothing to the view's total.
+    totals = rows.sum(axis=-1, keepdims=True)
+    excess = totals - np.quantile(totals, _USUAL, axis=-2, keepdims=True)
+    is_added = excess > (tall * rows).sum(axis=-1, keepdims=True) / 2
+    is_few = tall.mean(axis=-1, keepdims=True) <= _FEW
+    return tall & is_added & is_few, usual
