@@ -38,13 +38,15 @@ def warn_of_data(
                 "the image is nearly empty: it must be in the data's unit, and a part of them"
             )
     if options.method == "osem":
-        _warn_of_faults(inverter, data, origin)
+        _warn_of_faults(inverter, data, given.background, origin)
     # Whoever gives a support says that it holds the object, and then no view needs to.
     if given.support is None or options.uses_formula:
         inverter.warn_if_cut_off(signal, either_end=not options.uses_formula)
 
 
-def _warn_of_faults(inverter: Inverter, data: Array, origin: Shape) -> None:
+def _warn_of_faults(
+    inverter: Inverter, data: Array, background: Array | None, origin: Shape
+) -> None:
     def tallest(faulty: Array, in_all_views: bool) -> tuple[str, float, str]:
         place = np.unravel_index(np.argmax(faulty * data), data.shape)
         names = [str(k + first) for k, first in zip_longest(place, origin, fillvalue=0)]
@@ -54,12 +56,12 @@ def _warn_of_faults(inverter: Inverter, data: Array, origin: Shape) -> None:
         others = f", and {count - 1} more bins are like it" if count > 1 else ""
         return f"data[{', '.join(names)}]", data[place], others
 
-    found, remedy = faults.find(inverter, data), "mask it, or give it a weight of 0"
+    found, remedy = faults.find(inverter, data, background), "mask it, or give it a weight of 0"
     if found.stuck.any():
         name, _, others = tallest(found.stuck, in_all_views=True)
         errors.warn(
-            f"{name} stands far above the other bins, view after view{others}. No source stays in "
-            f"that bin as the detector turns, so it leaves a ring: {remedy}"
+            f"{name} is stuck{others}. No source fills a bin so steadily, view after view, so it "
+            f"leaves a ring or a spot: {remedy}"
         )
     if found.spikes.any():
         name, value, others = tallest(found.spikes, in_all_views=False)
@@ -89,8 +91,9 @@ def warn_of_endings(
         story = f"The image does not explain the data: {_why_unexplained(inverter, options)}"
     elif options.method == "osem" and options.prior is None:
         story = (
-            f"It diverged after {steps} passes, and the best is returned: take fewer subsets, such "
-            "as 1, or least squares if the operator has negative weights"
+            f"It diverged from the most likely image within {steps} passes, and the best is "
+            "returned: take fewer subsets, such as 1, or least squares if the operator has "
+            "negative weights"
         )
     else:
         story = (

@@ -21,6 +21,8 @@ from slantstack.operators.core import Core
 _SLOW_STEPS = 1000
 # The passes times the subsets of OSEM that is asked for by name.
 _PLAIN_UPDATES = 32
+# With fewer, a subset pulls a small source along its own few rays.
+_VIEWS_IN_A_SUBSET = 4
 # The step of FISTA, relative to the image, at which it stops; and the least such for counts.
 _PRIOR_TOL, _LEAST_COUNTS_TOL = 2e-5, 1e-4
 
@@ -98,9 +100,10 @@ def _plain_osem(inverter: Inverter, asked: Options) -> Options:
 
 
 def _measured_osem(inverter: Inverter, asked: Options, sample: Sample) -> tuple[Options, str]:
-    if asked.subsets is None and len(inverter.core.data_shape) == 1:
+    if asked.subsets is None:
         # A flat vector has no views, and a subset of it costs as much as the whole.
-        asked = asked._replace(subsets=1)
+        views = inverter.core.views if len(inverter.core.data_shape) > 1 else 0
+        asked = asked._replace(subsets=max(1, min(osem.SUBSETS, views // _VIEWS_IN_A_SUBSET)))
     # The given noise has told the size of a count. As a stop it would be far too early.
     plain = _plain_osem(inverter, asked._replace(noise=None))
     assert plain.subsets is not None

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 import slantstack as ss
 from benchmarks.accuracy.scenes import camera, scanned
 from slantstack.phantoms import Ellipse, Phantom
-from tests.inversion.cases import counted, expected
+from tests.inversion.cases import Gains, counted, expected
 from tests.references import error, image_error
 from tests.transforms.cases import CHEST, HEART, attenuated, beam, beam_at, disc, linogram
 
@@ -229,12 +229,70 @@ def test_a_stuck_bin_is_named_by_its_place_in_the_whole_array(rng):
     counts = rng.poisson(means, (2, 3, 32, 32))
     clean = ss.reconstruct(op, counts).image[0, 0]
     counts[1, 2, :, 9] = 65535
-    result = warned("data[1, 2, :, 9] stands", ss.reconstruct, op, counts)
+    result = warned("data[1, 2, :, 9] is stuck", ss.reconstruct, op, counts)
     assert error(result.image[0, 0], truth) < 1.05 * error(clean, truth)
     mended = ss.reconstruct(op, np.ma.masked_equal(counts, 65535))
     assert error(mended.image[1, 2], truth) < 1.3 * error(clean, truth)
     chunked = pytest.importorskip("dask.array").from_array(counts, chunks=(1, 2, -1, -1))
-    warned("data[1, 2, :, 9] stands", ss.reconstruct(op, chunked).image.compute)
+    warned("data[1, 2, :, 9] is stuck", ss.reconstruct(op, chunked).image.compute)
+
+
+@pytest.mark.parametrize(("value", "is_said"), [(19, False), (20, True), (65535, True)])
+def test_bins_that_repeat_a_value_are_stuck_even_on_the_axis(rng, value, is_said):
+    op, means, _ = expected(3e4, 32, 48)
+    counts = rng.poisson(means)
+    counts[:, 14:19] = value
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert ss.reconstruct(op, counts, maxiter=1, smoothing=0).options["method"] == "osem"
+    assert any("is stuck, and 4 more" in str(each.message) for each in caught) is is_said
+
+
+def test_a_round_object_repeats_its_values_without_noise():
+    shapes = [Ellipse(100, (0, 0), (0.8, 0.8)), Ellipse(300, (0.3, 0.1), (0.2, 0.2))]
+    geometry = beam(32, 48)
+    whole = np.rint(Phantom(shapes).project(geometry))
+    assert ss.reconstruct(ss.Radon(geometry), whole, method="osem").converged
+
+
+@pytest.mark.parametrize("column", [5, 6, 7])
+def test_attenuation_does_not_hide_a_hot_bin_of_a_half_scan(rng, column):
+    geometry = camera(32, np.arange(32) * np.pi / 32)
+    source, body = ss.phantoms.chest()
+    means = 30 * source.project(geometry, body)
+    means[:, column] = 5 * means.max()
+    op = ss.AttenuatedRadon(geometry, body.image(geometry))
+    warned(f"data[:, {column}] is stuck", ss.reconstruct, op, rng.poisson(means), method="osem")
+
+
+def test_a_hot_bin_that_the_model_knows_is_no_fault(rng):
+    op, means, _ = expected(3e4, 32, 32)
+    hot = 10.0 * (np.arange(32) == 10) * np.ones((32, 1))
+    background = hot * means.max()
+    counts = rng.poisson(means + background)
+    assert ss.reconstruct(op, counts, method="osem", background=background).converged
+    counts = rng.poisson((1 + 2 * hot) * means)
+    assert ss.reconstruct(Gains(1 + 2 * hot, hot.shape) @ op, counts, method="osem").converged
+
+
+def test_a_point_that_fills_one_bin_is_explained(rng):
+    geometry = ss.ParallelBeam(32, np.arange(40) * np.pi / 20, axis_offset=0.2)
+    counts = np.zeros(geometry.data_shape)
+    counts[:, 16] = rng.poisson(50, 40)
+    assert ss.reconstruct(ss.Radon(geometry), counts).converged
+
+
+@pytest.mark.parametrize(("views", "subsets"), [(3, 1), (8, 2), (31, 7), (32, 8), (40, 8)])
+def test_a_chosen_subset_has_four_views(rng, views, subsets):
+    op, means, _ = expected(1e4, 16, views)
+    options, _ = ss.choose_method(op, rng.poisson(means), counts=True, maxiter=1, smoothing=0)
+    assert options["subsets"] == subsets
+
+
+def test_many_counts_of_a_line_in_a_short_arc_are_counts():
+    geometry = ss.ParallelBeam(49, np.radians(np.arange(16) * 30 / 16), pixel_size=32 / 49)
+    means = Phantom([Ellipse(1, (1, 4), (9, 0.12))]).project(geometry, rays_per_bin=4)
+    counts = np.random.default_rng(0).poisson(1e6 * means / means.sum())
+    assert ss.noise_level(counts) == pytest.approx(1e3 / np.linalg.norm(counts), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,10 @@ class ProductInverter(_ComposedInverter):
 
     def warn_if_cut_off(self, data: Array, either_end: bool = False) -> None:
         if self._gains is not None:
-            self._inner.warn_if_cut_off(data * self._restoring, either_end)
+            self._inner.warn_if_cut_off(self.without_gains(data), either_end)
+
+    def without_gains(self, data: Array) -> Array:
+        return np.asarray(data * self._restoring)
 
     def weigh(self, data: Array) -> Array:
         if self._gains is None:

@@ -86,6 +86,10 @@ class Inverter:
         """W: symmetric, positive, and such that `S* W S` is near the identity without a map."""
         return data
 
+    def without_gains(self, data: Array) -> Array:
+        """A batch of data as they would be if all bins answered alike."""
+        return data
+
     def sensitivity(self, adjoint: Linear) -> Array | float:
         """About the root of the diagonal of `S* W S`, given the item's adjoint."""
         return 1.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
+from slantstack.inversion.solvers import noise
 
 # A spike is this many times the usual peak of a view, which this share of the views stays under.
 _TALLER, _USUAL = 5, 0.8
@@ -15,6 +16,10 @@ _FEW = 0.1
 # So many stuck bins of a slice are found, if they are this many times the mean of the next tallest.
 # The two edges of a thin ring around the axis stand 2.4 times as tall as their neighbours.
 _MOST_STUCK, _STEADILY_TALLER = 3, 3
+# Counts with at least this mean do not repeat one value by chance.
+_LEAST_FROZEN = 20
+# A source stays in a bin if it does so in all but one of so many parts of the scan.
+_PARTS = 5
 
 
 class Faults(NamedTuple):
@@ -25,23 +30,38 @@ class Faults(NamedTuple):
     usual_peak: float
 
 
-def find(inverter: Inverter, data: Array) -> Faults:
+def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
     """Bins that are left out must be zero."""
     core = inverter.core
     # The views of an unknown operator need not be alike.
     is_scan = inverter.is_preconditioned and core.views >= _LEAST_VIEWS
     if not is_scan or np.iscomplexobj(data) or not data.size:
         return Faults(np.array(False), np.array(False), 0.0)
-    rows = np.moveaxis(data, core.view_axis, -2)
-    stuck = _stuck(inverter, rows)
+    signal = inverter.without_gains(data if background is None else data - background)
+    raw, rows = (np.moveaxis(values, core.view_axis, -2) for values in (data, signal))
+    stuck = (_frozen(inverter, raw) | _steadily_tall(inverter, rows))[..., None, :]
     spikes, usual = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
     return Faults(
         np.moveaxis(stuck, -2, core.view_axis), np.moveaxis(spikes, -2, core.view_axis), usual
     )
 
 
-def _stuck(inverter: Inverter, rows: Array) -> Array:
-    """Of `(..., views, bins)`, with one entry for all the views."""
+def _frozen(inverter: Inverter, rows: Array) -> Array:
+    """From `(..., views, bins)`, the bins that repeat one value where the others hold counts."""
+    middle = np.quantile(rows, 0.5, axis=-2, method="lower")
+    frozen = ((rows == middle[..., None, :]).mean(axis=-2) >= _USUAL) & (middle > 0)
+    # Without noise a round object on the axis repeats its values too, but in most of its bins.
+    frozen &= 2 * frozen.sum(axis=-1, keepdims=True) < rows.any(axis=-2).sum(axis=-1, keepdims=True)
+    if not frozen.any():
+        return np.asarray(frozen)
+    others = (rows * ~frozen[..., None, :]).reshape(-1, *rows.shape[-2:])
+    count = noise.count_size(others[:, inverter.view_order()])
+    is_noisy = count.is_step and count.is_confirmed
+    return np.asarray(frozen & is_noisy & (middle >= _LEAST_FROZEN * count.size))
+
+
+def _steadily_tall(inverter: Inverter, rows: Array) -> Array:
+    """Likewise, the bins that stand far above the others where no source could stay."""
     means = rows.mean(axis=-2)
     stuck = np.zeros(means.shape, bool)
     if rows.shape[-1] >= _LEAST_BINS:
@@ -51,15 +71,20 @@ def _stuck(inverter: Inverter, rows: Array) -> Array:
         stuck[places] = is_tall.mean(axis=-1) >= _USUAL
     for column in np.unique(np.nonzero(stuck)[-1]):
         stuck[..., column] &= not _can_hold_a_source(inverter, column)
-    return stuck[..., None, :]
+    return stuck
 
 
 def _can_hold_a_source(inverter: Inverter, column: int) -> bool:
     """Whether some pixel, such as one on the axis, stays within a bin of it in nearly all views."""
     core, back = inverter.core, inverter.for_counts(0).adjoint
-    every = np.ones(core.data_shape, core.dtype)
-    near, whole = back(every * (np.abs(np.arange(every.shape[-1]) - column) <= 1)), back(every)
-    return bool(np.any((np.abs(near) > _USUAL * np.abs(whole)) & inverter.seen()))
+    is_near = np.abs(np.arange(core.data_shape[-1]) - column) <= 1
+    stays = np.zeros(core.image_shape, int)
+    # Over the whole scan at once, attenuation would let a pixel's brightest views speak for all.
+    for views in np.array_split(inverter.view_order(), _PARTS):
+        part = np.zeros(core.data_shape, core.dtype)
+        part[core.on_views(views)] = 1
+        stays += np.abs(back(part * is_near)) > _USUAL * np.abs(back(part))
+    return bool(np.any((stays >= _PARTS - 1) & inverter.seen()))
 
 
 def _spikes(rows: Array) -> tuple[Array, float]:

@@ -93,7 +93,7 @@ class Sample:
         data, given = arrays.checked_values(core, survey.data, survey.arrays)
         inverter, places = inverter_of(core), list(np.ndindex(core.batch(data, to_data=False)))
         # One faulty bin must not choose for all slices.
-        found = faults.find(inverter, data)
+        found = faults.find(inverter, data, given.background)
         if (faulty := found.stuck | found.spikes).any():
             weights = ~faulty * (1.0 if given.weights is None else given.weights)
             data, given = np.where(faulty, 0, data), given._replace(weights=weights)

@@ -72,7 +72,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             gap = krylov.norm(problem.kept(projected - signal))
             if is_watched and gap <= size * _floor(inverter, problem, options, outcome):
                 outcome = Outcome.CONVERGED
-            outcome = judged(outcome, inverter, problem, problem.misfit(projected), counts=False)
+            left = problem.misfit(projected)
+            outcome = judged(outcome, inverter, problem, state.image, left, counts=False)
         yield state._replace(outcome=outcome)
 
 

@@ -108,11 +108,13 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
     views, bins = kept.any(axis=2).sum(axis=1), kept.any(axis=1).sum(axis=1)
     can_tell = views.max() >= _ENOUGH_VIEWS and kept.sum() >= _UNBROKEN * (views * bins).sum()
     is_white = bool(can_tell and wide / _ALIKE < narrow < wide * _ALIKE)
-    if not step or size <= _POISSON[0] * step:
-        return CountSize(size, is_confirmed=is_white, leak=leak)
-    if size < _POISSON[1] * step:
+    # On few views the wide window may fall far short by chance.
+    if any(_POISSON[0] * step < each < _POISSON[1] * step for each in (size, narrow)):
         return CountSize(step, is_step=True, is_confirmed=True)
-    if is_white:
+    if not step or size < step:
+        return CountSize(size, is_confirmed=is_white, leak=leak)
+    # The two windows are one and the same on a flat vector.
+    if is_white and sheets.shape[-1] > 1:
         # The counts were rescaled and then rounded, or interpolated by a round fraction.
         return CountSize(size, is_step=True, leak=leak)
     # What goes beyond the step may be structure.

@@ -92,7 +92,9 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             return
         if done == options.maxiter or misfit <= close:
             misfit *= size / (krylov.norm(problem.signal) or size)
-            end = outcome.judged(Outcome.CONVERGED, inverter, problem, misfit, counts=True)
+            end = outcome.judged(
+                Outcome.CONVERGED, inverter, problem, state.image, misfit, counts=True
+            )
             if end is Outcome.CONVERGED and _is_unbalanced(inverter, problem, options, state):
                 state, end = best, Outcome.DIVERGED
             yield state._replace(outcome=end)

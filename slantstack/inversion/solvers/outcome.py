@@ -68,20 +68,35 @@ def blank(problem: Problem, outcome: Outcome = Outcome.EMPTY) -> State:
 
 
 def judged(
-    outcome: Outcome, inverter: Inverter, problem: Problem, misfit: float, counts: bool
+    outcome: Outcome,
+    inverter: Inverter,
+    problem: Problem,
+    image: Array,
+    misfit: float,
+    counts: bool,
 ) -> Outcome:
     """A solver's own outcome, unless its image is so far from the data that more must be said.
 
-    The `misfit` is relative to the data less their background.
+    The image's `misfit` is relative to the data less their background.
     """
     if misfit > _FITTED and _is_noise(inverter, problem.signal, counts):
         return Outcome.EMPTY
     is_flat = problem.data.ndim == 1
     limit = _UNEXPLAINED_COUNTS if counts else _UNEXPLAINED_FLAT if is_flat else _UNEXPLAINED
     is_far = misfit > limit and outcome is not Outcome.DIVERGED
-    if is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem):
-        return Outcome.UNEXPLAINED
-    return outcome
+    if not (is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem)):
+        return outcome
+    if counts and inverter.is_preconditioned and _blurred_misfit(inverter, problem, image) <= limit:
+        return outcome
+    return Outcome.UNEXPLAINED
+
+
+def _blurred_misfit(inverter: Inverter, problem: Problem, image: Array) -> float:
+    """Over pairs of bins, since a point source may fill one bin where a pixel spreads over two."""
+    model = inverter.for_counts(problem.index).forward(image)
+    parts = problem.kept(model - problem.signal), problem.signal
+    gap, size = (krylov.norm(part[..., 1:] + part[..., :-1]) for part in parts)
+    return gap / (size or 1)
 
 
 def is_beyond_noise(gap: float, inverter: Inverter, problem: Problem) -> bool:

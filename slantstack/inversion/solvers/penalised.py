@@ -95,7 +95,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             break
         yield State(image, residuals)
     misfit = problem.misfit(fit.mapped(image))
-    yield State(image, residuals, outcome.judged(end, inverter, problem, misfit, counts), outside)
+    end = outcome.judged(end, inverter, problem, image, misfit, counts)
+    yield State(image, residuals, end, outside)
 
 
 def _set_up(
