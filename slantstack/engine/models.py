@@ -49,6 +49,9 @@ class Weights(Protocol):
     def reciprocal(self, tables: Tables) -> Projector:
         """As `Plain.reciprocal`, with both channels."""
 
+    def on(self, attenuation: Array) -> "Weights":
+        """The same algorithm for another map, in the inverse of a pixel."""
+
 
 class Attenuated(Plain):
     """Physical data are the symmetrised transform times `exp(-R a / 2)`."""

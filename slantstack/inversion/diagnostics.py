@@ -69,7 +69,8 @@ def half_scan_operators(op: Operator, *, support: ArrayLike | None = None) -> Ha
     given = arrays.checked_support(inverter, support, ())
     arrays.require_seen(inverter, given)
     inside = arrays.unknowns(inverter, given, uses_formula=True)
-    system = systems.preconditioned(inverter, 0, inverter.core.item(0)).confined(inside, 0)
+    core, formula = inverter.core, inverter.novikov(0)
+    system = systems.preconditioned(formula, core.item(0), core.dtype).confined(inside, 0)
 
     def flat(apply: Linear) -> Linear:
         def on_vector(vector: Array) -> Array:

@@ -51,6 +51,9 @@ class Fourier:
         weights = np.concatenate([self.weights, self.analyse(with_rate=True)])
         return tables.series(weights, np.kron(np.eye(2)[:, :, None], opposite[None]))
 
+    def on(self, attenuation: Array) -> "Fourier":
+        return type(self)(attenuation, self.terms, self._dtype)
+
     def period(self) -> int:
         """The period with which the map's columns are interpolated."""
         return 2 * backend.fast_length(-(-sum(self._map.shape) // 2))

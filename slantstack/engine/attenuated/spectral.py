@@ -23,6 +23,9 @@ class Spectral:
     def reciprocal(self, tables: Tables) -> Projector:
         return self._projector(tables, channels=2)
 
+    def on(self, attenuation: Array) -> "Spectral":
+        return Spectral(attenuation)
+
     def _projector(self, tables: Tables, channels: int) -> Projector:
         return Projector(
             tables.lines, lambda turn: _Cone(tables, turn, self._map, channels), channels

@@ -28,6 +28,9 @@ class Cascade:
     def reciprocal(self, tables: Tables) -> Projector:
         return Projector(tables.lines, lambda turn: _Reciprocal(*self.parts(tables, turn)), 2)
 
+    def on(self, attenuation: Array) -> "Cascade":
+        return Cascade(attenuation, self._stencils)
+
     def parts(self, tables: Tables, turn: int) -> tuple[Tree, Layout, Readout]:
         """What one cone works with, for a projector or for its derivative by the map."""
         cone = tables.lines.cones[turn]

@@ -116,8 +116,17 @@ class ExponentialInverter(ParallelInverter):
         return self._is_uniform and super().is_dense
 
     def preconditioner(self, index: int) -> Formula:
+        return super().preconditioner(index) if self._is_uniform else self.novikov(index)
+
+    def _evening(self, index: int) -> Array:
+        # Beside the image's shadow the weight magnifies ringing, so short chords count for less.
+        lines = self._lines
+        chords = self.core.tables.radon.project(self.seen().astype(lines.dtype))[0]
+        return np.asarray(np.exp(chords * (abs(float(self._mu[0])) / lines.pixel_size / 4)))
+
+    def novikov(self, index: int) -> Formula:
         if self._is_uniform:
-            return super().preconditioner(index)
+            return super().novikov(index)
         self.require_views("the formula for a complex or varying mu", whole_turn=True)
         return self._varying(PRECONDITIONER)
 

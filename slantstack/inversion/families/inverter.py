@@ -75,6 +75,10 @@ class Inverter:
         """B, for the solvers that work on `B S`."""
         raise self._no_formula("this method")
 
+    def right_preconditioner(self, index: int, support: Array) -> Linear:
+        """About the inverse of `B S` on a support, for GMRES."""
+        return lambda image: image
+
     def require_formula(self, user: str) -> None:
         """Refuses an operator or a scan that has no `preconditioner`."""
         raise self._no_formula(user)

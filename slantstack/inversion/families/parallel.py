@@ -4,21 +4,26 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.engine.exponential.series import Exponential
-from slantstack.engine.models import Attenuated
+from slantstack.engine.models import Attenuated, Plain
 from slantstack.geometry import ParallelBeam
 from slantstack.inversion.families.planar import PlanarInverter
 from slantstack.inversion.formulas import detector, edges
+from slantstack.inversion.formulas.bal_moireau import DerivativeLast
 from slantstack.inversion.formulas.filling import Filling, has_enough_views
 from slantstack.inversion.formulas.filter_plan import PRECONDITIONER, FilterPlan
 from slantstack.inversion.formulas.novikov import PlainPass, WeightedPass
 from slantstack.inversion.formulas.quadrature import Circle, Quadrature
 from slantstack.inversion.formulas.settings import Formula, Settings, as_pair
 from slantstack.inversion.formulas.smoothing import smoothed
-from slantstack.numerics.linear import Pair, chain_pairs, symmetric
+from slantstack.inversion.preconditioners.chang import Blend
+from slantstack.inversion.preconditioners.scan_ends import EndCorrection
+from slantstack.numerics.linear import Linear, Pair, chain, chain_pairs, symmetric
 from slantstack.transforms.planar import PlanarCore
 
 # Bins this fine, in pixels, resolve the diagonal frequencies of an image.
 _FINE_BINS = 0.75
+# A scan with no more than this share of its lines measured from both ends is a half scan.
+_FEW_OPPOSED = 0.1
 
 
 class ParallelInverter(PlanarInverter):
@@ -65,6 +70,8 @@ class ParallelInverter(PlanarInverter):
         model, cache = core.slice(index)
 
         def make() -> PlainPass:
+            if plan.paper and isinstance(model, Attenuated):
+                return DerivativeLast(plan, model)
             if isinstance(model, Attenuated | Exponential):
                 return WeightedPass(plan, model)
             return PlainPass(plan, model)
@@ -105,8 +112,44 @@ class ParallelInverter(PlanarInverter):
             return None
         return Filling(scan, self._lines, directed, lopsided)
 
-    def preconditioner(self, index: int) -> Formula:
+    def novikov(self, index: int) -> Formula:
+        """The formula alone, with the quadrature that suits a solver."""
         return self.one_pass(index, Settings(PRECONDITIONER))
+
+    def preconditioner(self, index: int) -> Formula:
+        core, novikov = self.core, self.novikov(index)
+        if not (core.is_directed and (opposed := self._opposed_share())):
+            return novikov
+
+        def plain() -> PlainPass:
+            plan = FilterPlan(core.tables, False, PRECONDITIONER, None, 1.0)
+            return PlainPass(plan, Plain(core.tables))
+
+        def scales() -> tuple[Array, Array | float]:
+            gains, adjoint = self._evening(index), core.item(index).adjoint
+            return gains, self.sensitivity(lambda data: adjoint(gains * data))
+
+        gains, mean = core.slice(index).cache.get("Chang", scales)
+        return Blend(novikov, core.cache.get("Chang", plain), gains, mean, opposed**0.5)
+
+    def _evening(self, index: int) -> Array:
+        """Gains that make a pixel's views most nearly alike: half way to symmetrised data."""
+        model = self.core.slice(index).model
+        assert isinstance(model, Attenuated)
+        return np.asarray(1 / np.sqrt(model.damping))
+
+    def _opposed_share(self) -> float:
+        """Of the lines, those that are measured from both ends."""
+        turn = self._rule.turn
+        share = 1.0 if turn.is_whole else 1 - float(turn.unopposed().sum()) / np.pi
+        return share if share > _FEW_OPPOSED else 0.0
+
+    def right_preconditioner(self, index: int, support: Array) -> Linear:
+        core = self.core
+        if not (core.is_directed and (ends := self._rule.turn.ends())):
+            return super().right_preconditioner(index, support)
+        attenuation = core.map_per_pixel(index) + core.mu_per_pixel()
+        return chain(np.dtype(float), *(EndCorrection(attenuation, support, end) for end in ends))
 
     def require_formula(self, user: str) -> None:
         self.require_views(user, whole_turn=False)

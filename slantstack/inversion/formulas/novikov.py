@@ -17,6 +17,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.engine.exponential.series import Exponential
+from slantstack.engine.lines import Projector
 from slantstack.engine.models import Attenuated, Plain
 from slantstack.inversion.formulas.filter_plan import FilterPlan
 from slantstack.numerics.cache import Cache
@@ -29,7 +30,11 @@ class PlainPass:
     """Filtered backprojection, (3). The filter runs a block of views at a time."""
 
     def __init__(self, plan: FilterPlan, model: Plain) -> None:
-        self.plan, self._back = plan, model.reciprocal(plan.tables)
+        self.plan = plan
+        self._back = self._reciprocal(model)
+
+    def _reciprocal(self, model: Plain) -> Projector:
+        return model.reciprocal(self.plan.tables)
 
     def apply(self, data: Array) -> Array:
         """Real `(views, bins)` to an image."""
@@ -144,22 +149,6 @@ class WeightedPass(PlainPass):
         channels = np.zeros((self._back.channels, *rows.shape), self.plan.lines.dtype)
         channels[0] = rows
         return self._backproject(channels)
-
-    def apply(self, data: Array) -> Array:
-        lines, channels = self.plan.lines, self._filtered(data)
-        image = self._backproject(channels)
-        if self.plan.paper and isinstance(self._model, Attenuated):
-            # (50) differentiates along y alone, and so lacks `a slope exp(-D a) M_H g`.
-            lacking = self._first_channel(lines.slopes[:, None] * channels[1])
-            image -= self._model.attenuation * lines.pixel_size * lacking
-        return image
-
-    def _project(self, image: Array) -> Array:
-        lines, channels = self.plan.lines, super()._project(image)
-        if self.plan.paper and isinstance(self._model, Attenuated):
-            weighted = (self._model.attenuation * lines.pixel_size * image).astype(lines.dtype)
-            channels[1] -= lines.slopes[:, None] * super()._project(weighted)[0]
-        return channels
 
     def compatibility(self, data: Array) -> tuple[Array, Array]:
         """The integral (57), and the same integral of magnitudes."""

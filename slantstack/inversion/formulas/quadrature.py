@@ -1,6 +1,7 @@
 """Weights for the integral over directions, and which directions a scan covers."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ _A_PATTERN = 12
 # below 1/2, and never above 1.
 _DEGREES = 0.9, 0.8, 0.7, 0.6, 0.45
 _GREGORY_ORDER = 8
+# Two ends act as one if they are less than so many steps apart, as when 0 and 180 are both views.
+_ONE_END = 1.5
+
+
+class End(NamedTuple):
+    """Where views begin, as the angle rises. Where they stop, their opposites begin."""
+
+    angle: float
+    share: float
+    """1/2, or 1 if views begin here and stop at the opposite angle."""
 
 
 class Circle:
@@ -32,7 +43,7 @@ class Circle:
         rank = max(int(0.9 * (len(gaps) - 2)), len(gaps) - _A_PATTERN)
         usual = np.sort(gaps)[rank] if len(gaps) > 1 else 0
         widest = min(period / 2 - SAME_ANGLE, *(max(k * usual, least) for k, least in _HOLES))
-        holes = gaps > widest
+        self._holes = holes = gaps > widest
         self.is_whole = not holes.any()
         # Half of all directions lie in gaps no wider than this, however many views nearly repeat.
         ranked = np.sort(gaps)
@@ -55,6 +66,24 @@ class Circle:
         """The first angle after the widest gap, and how far the angles run from there."""
         start = self._nodes[(self._gaps.argmax() + 1) % len(self._nodes)]
         return float(start), self._period - self.widest_gap
+
+    def ends(self) -> list[End]:
+        """Of the arcs that the views own. There are two to each hole, unless they coincide."""
+        last = np.flatnonzero(self._holes)
+        first, arcs = (last + 1) % len(self._nodes), self._ahead + self._behind
+        angles = np.r_[
+            (self._nodes - self._behind)[first], (self._nodes + self._ahead)[last] + np.pi
+        ]
+        ends: list[End] = []
+        for angle, step in zip(angles, np.r_[arcs[first], arcs[last]], strict=True):
+            for index, end in enumerate(ends):
+                apart = (angle - end.angle + np.pi) % (2 * np.pi) - np.pi
+                if abs(apart) < _ONE_END * step:
+                    ends[index] = End(end.angle + apart / 2, 1.0)
+                    break
+            else:
+                ends.append(End(angle, 0.5))
+        return ends
 
     def _shared(self, weights: Array) -> Array:
         return np.asarray((weights / np.bincount(self._node_of))[self._node_of])

@@ -34,7 +34,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     is_watched = problem.noise is not None or not is_safe
     tracker = None
     if options.uses_formula:
-        system = systems.preconditioned(inverter, problem.index, item)
+        formula = inverter.preconditioner(problem.index)
+        system = systems.preconditioned(formula, item, inverter.core.dtype)
     elif is_watched and not (is_convolution or options.nonnegative):
         tracker = systems.DataTracker(item.forward, problem.start)
         tracked = Pair(tracker.of_direction, item.adjoint)
@@ -58,9 +59,9 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     if options.nonnegative:
         steps = penalised.nonnegative(system, right, problem)
     elif problem.start is None:
-        steps = _iteration(options, system, problem.support)(right)
+        steps = _iteration(inverter, problem, options, system)(right)
     else:
-        first, iteration = problem.start, _iteration(options, system, problem.support)
+        first, iteration = problem.start, _iteration(inverter, problem, options, system)
         steps = krylov.resumed(iteration, system.apply, right, first)
     rounding = float(np.finfo(inverter.core.dtype).eps)
     rules = stopping.Rules(
@@ -92,13 +93,23 @@ def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outc
 
 
 def _iteration(
-    options: Options, system: systems.System, support: Array
+    inverter: Inverter, problem: Problem, options: Options, system: systems.System
 ) -> Callable[[Array], krylov.Steps]:
     """From a right side to the steps towards its solution."""
-    if options.method == "gmres":
-        longest = min(options.maxiter or STEPS, _LONGEST_BASIS, _BASIS_BYTES // (8 * support.size))
-        return lambda right: krylov.gmres(system.apply, right, max(20, longest))
+    support = problem.support
     if options.method == "bal":
         gamma = options.gamma or 1 / (1 + system.distance_from_identity(support) ** 2)
         return lambda right: krylov.richardson(system.apply, right, gamma)
-    return lambda right: krylov.cg(system.apply, right, system.sensitivity**2)
+    if options.method != "gmres":
+        return lambda right: krylov.cg(system.apply, right, system.sensitivity**2)
+    longest = min(options.maxiter or STEPS, _LONGEST_BASIS, _BASIS_BYTES // (8 * support.size))
+    # On the right, it changes neither the solution nor the meaning of the residual.
+    change = inverter.right_preconditioner(problem.index, support)
+
+    def steps(right: Array) -> krylov.Steps:
+        for unknown, residual in krylov.gmres(
+            lambda y: system.apply(change(y)), right, max(20, longest)
+        ):
+            yield change(unknown), residual
+
+    return steps

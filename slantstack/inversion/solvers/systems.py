@@ -1,11 +1,12 @@
 """The square systems that `reconstruct` solves for one slice."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
+from slantstack.inversion.formulas.settings import Formula
 from slantstack.numerics import krylov
 from slantstack.numerics.linear import Linear, LinearMap, chain
 from slantstack.numerics.toeplitz import Toeplitz
@@ -71,9 +72,8 @@ def _roughness(image: Array, weights: Array) -> Array:
     return total
 
 
-def preconditioned(inverter: Inverter, index: int, item: LinearMap) -> System:
-    """G_an of (54), or F^d of (72) on a half scan: the one-pass formula after the transform."""
-    formula, dtype = inverter.preconditioner(index), inverter.core.dtype
+def preconditioned(formula: Formula, item: LinearMap, dtype: np.dtype[Any]) -> System:
+    """G_an of (54), or F^d of (72) on a half scan: a one-pass formula after the transform."""
     return System(
         chain(dtype, item.forward, formula.apply),
         chain(dtype, formula.transpose, item.adjoint),

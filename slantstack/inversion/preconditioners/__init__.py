@@ -1,0 +1,1 @@
+"""What makes the formula after the transform a good system, where the formula alone does not."""
