@@ -12,7 +12,8 @@ from slantstack.engine.lines import Lines, Projector, columns_of, image_of
 from slantstack.engine.models import Attenuated, Plain
 from slantstack.engine.stack.slant_stack import Tables
 from slantstack.geometry.base import centred
-from slantstack.inversion.formulas.novikov import WeightedPass
+from slantstack.inversion.formulas.filter_plan import FilterPlan
+from slantstack.inversion.formulas.novikov import Modulation, WeightedPass
 from slantstack.numerics import filters, real_dft
 from slantstack.numerics.real_dft import RealDFT
 
@@ -21,20 +22,47 @@ _MARGIN = 24
 
 
 class DerivativeLast(WeightedPass):
-    """With the interface of the other passes, for whole turns."""
+    """For whole turns.
+
+    The paper's bins lie at the heights of pixels. A linogram of odd size has them half way between,
+    so its symmetrised data are first moved by their Fourier series, which is exact.
+    """
+
+    def __init__(self, plan: FilterPlan, model: Attenuated) -> None:
+        lines, lags = plan.lines, plan.filter.lags
+        self._shift = 0.5 if lines.grid is not None and lines.n % 2 else 0.0
+        self._mover = None
+        if self._shift:
+            dirichlet = np.sinc(lags - self._shift) / np.sinc((lags - self._shift) / lines.period)
+            self._mover = plan.filter.response(dirichlet)
+        self._damping = model.damping
+        super().__init__(plan, model)
 
     def _reciprocal(self, model: Plain) -> Projector:
         assert isinstance(model, Attenuated)
         lines = self.plan.tables.lines
-        return Projector(lines, lambda turn: _TallCone(lines.cones[turn], model))
+        moved = lines.replace(centre=lines.centre + self._shift)
+        return Projector(moved, lambda turn: _TallCone(moved.cones[turn], model))
+
+    def _moved(self, rows: Array) -> Array:
+        return rows if self._mover is None else self.plan.filter.apply(rows, self._mover)[0]
+
+    def _new_modulation(self, views: slice) -> Modulation:
+        convolver, responses = self.plan.map_filter
+        phase, rate = convolver.apply(self._moved(self._depth[views]) / 2, *responses)
+        return Modulation(self.plan, phase, rate, damping=1.0)
 
     def _filter(self, views: slice, rows: Array, out: Array) -> None:
-        ((m_h, _),) = self._modulation(views).apply(rows, self.plan.responses(views)[0])
+        symmetrised = self._moved(rows / self._damping[views])
+        ((m_h, _),) = self._modulation(views).apply(symmetrised, self.plan.responses(views)[0])
         out[0] = self._scale(views) * m_h
 
     def _filter_transpose(self, views: slice, channels: Array) -> Array:
         hilbert = self.plan.responses(views)[0]
-        return self._modulation(views).transpose(self._scale(views) * channels[0], 0.0, hilbert)
+        rows = self._modulation(views).transpose(self._scale(views) * channels[0], 0.0, hilbert)
+        if self._mover is not None:
+            rows = self.plan.filter.transpose(rows, self._mover)
+        return np.asarray(rows / self._damping[views])
 
     def _scale(self, views: slice) -> Array:
         lines = self.plan.lines
@@ -64,6 +92,7 @@ class _TallCone:
             bins=copies * lines.bins,
             centre=(copies + 1) // 2 * lines.bins - 1 - lines.centre,
             period=3 * lines.period,
+            grid=None,
         )
         self._projector = model.weights.on(tall).forward(Tables(opposite))
         beyond = np.abs(centred(height + 2 * added))[:period] - height / 2

@@ -77,7 +77,7 @@ class PlainPass:
         return plan.filter.transpose(channels[0] * plan.weights(views)[0], plan.responses(views)[1])
 
 
-class _Modulation:
+class Modulation:
     """`M_K` and `N_K` for some views, with `phi'` per bin as `rate`."""
 
     def __init__(self, plan: FilterPlan, phase: Array, rate: Array, damping: Array | float) -> None:
@@ -109,21 +109,21 @@ class WeightedPass(PlainPass):
         if isinstance(model, Attenuated):
             self._depth = model.depth(plan.tables)
 
-    def _modulation(self, views: slice) -> _Modulation:
+    def _modulation(self, views: slice) -> Modulation:
         wide = self.plan.tables.lines
         if len(wide) * wide.bins > _SMALL_SCAN:
             return self._new_modulation(views)
         return self._kept.get((views.start, views.stop), lambda: self._new_modulation(views))
 
-    def _new_modulation(self, views: slice) -> _Modulation:
+    def _new_modulation(self, views: slice) -> Modulation:
         plan, model, wide = self.plan, self._model, self.plan.tables.lines
         if isinstance(model, Attenuated):
             convolver, responses = plan.map_filter
             phase, rate = convolver.apply(self._depth[views] / 2, *responses)
-            return _Modulation(plan, phase, rate, model.damping[views])
+            return Modulation(plan, phase, rate, model.damping[views])
         rate = (model.mu[views] * wide.spacings[views])[:, None] * np.ones(wide.bins)
         phase = rate * (np.arange(wide.bins) - wide.centre)
-        return _Modulation(plan, phase.astype(wide.dtype), rate.astype(wide.dtype), 1.0)
+        return Modulation(plan, phase.astype(wide.dtype), rate.astype(wide.dtype), 1.0)
 
     def _filter(self, views: slice, rows: Array, out: Array) -> None:
         plan, modulation = self.plan, self._modulation(views)
