@@ -5,12 +5,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
+
+from slantstack import plot
+from slantstack.checks import Array
+from slantstack.geometry import Geometry
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -94,6 +98,19 @@ class Report:
             for (title, image), axes in zip(row.items(), panels, strict=True):
                 axes.imshow(image, cmap="gray", vmin=0, vmax=top)
                 axes.set(title=title, xticks=[], yticks=[])
+        self._save(name, figure)
+
+    def sections(
+        self, name: str, geometry: Geometry, truth: Array, images: Mapping[str, Array], **cut: Any
+    ) -> None:
+        """Saves titled images, each above its cross section at `x=` or `y=` and the truth's."""
+        figure = Figure((3.6 * len(images), 5.6), layout="constrained")
+        columns = figure.subplots(2, len(images), height_ratios=(4, 3)).T
+        limits = -0.1 * truth.max(), 1.1 * truth.max()
+        for (above, below), (title, image) in zip(columns, images.items(), strict=True):
+            plot.image(image, geometry, ax=above, title=title, limits=limits)
+            plot.profile(truth, geometry, ax=below, style="k-", **cut)
+            plot.profile(image, geometry, ax=below, style=".", **cut)
         self._save(name, figure)
 
     def _save(self, name: str, figure: Figure) -> None:

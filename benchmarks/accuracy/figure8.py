@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 import slantstack as ss
-from benchmarks.accuracy.scenes import CHEST_FIELD, chest, image_error, iterate
+from benchmarks.accuracy.scenes import CHEST_FIELD, chest, image_error, iterate, paper_blur
 from benchmarks.report import Panel, Report
 from slantstack.checks import Array
 
 # The paper's settings: mu, the N of the data in (a) and in (b), and the steps of CG.
 _MU, _TAYLOR_ORDER, _HARMONICS, _CG_STEPS = 3.0, 50, 25, 4
-_BLUR = 1.25
 
 
 def _exponential(n: int, orders: Sequence[int]) -> dict[str, list[float]]:
@@ -18,7 +17,7 @@ def _exponential(n: int, orders: Sequence[int]) -> dict[str, list[float]]:
 
     def reconstructions(pad: int, scheme: str) -> list[Array]:
         """One for each order, and last the one with the data's own."""
-        geometry = ss.Linogram(n, pixel_size=1 / n, pad=pad)
+        geometry = ss.Linogram(n, pixel_size=1 / (n * pad), pad=pad)
         ops = [
             ss.ExponentialRadon(geometry, _MU, terms=order + 1, workers=1)
             for order in (*orders, _TAYLOR_ORDER)
@@ -40,7 +39,7 @@ def _exponential(n: int, orders: Sequence[int]) -> dict[str, list[float]]:
 
 def _attenuated(n: int, lengths: Sequence[int]) -> dict[str, list[float]]:
     geometry = ss.Linogram(n, pixel_size=CHEST_FIELD / n)
-    image, body = chest(geometry, _BLUR)
+    image, body = chest(geometry, paper_blur(n))
     data = ss.AttenuatedRadon(geometry, body, terms=_HARMONICS, workers=1).forward(image)
     spectral = ss.AttenuatedRadon(geometry, body, algorithm="spectral", workers=1)
     ops = [ss.AttenuatedRadon(geometry, body, terms=terms, workers=1) for terms in lengths]

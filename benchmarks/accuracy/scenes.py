@@ -24,6 +24,11 @@ def chest(geometry: Geometry, blur: float = 0.0) -> tuple[Array, Array]:
     return source, gaussian_filter(attenuation, blur / geometry.pixel_size, mode="constant")
 
 
+def paper_blur(n: int) -> float:
+    """In cm: Bal and Moireau multiply their map's spectrum by `exp(-n p xi^2 / 2)`, with p = 4."""
+    return float(np.sqrt(4 * n) / (2 * np.pi) * CHEST_FIELD / n)
+
+
 SCANNED_FIELD, _RAYS_PER_BIN = 38.4, 4
 HOT_SPOT = Ellipse(1.0, (-6.0, 5.5), (1.4, 1.4))
 

@@ -14,9 +14,16 @@ from slantstack.transforms import Operator
 Case = TypeVar("Case", bound=tuple[float, ...])
 
 
-def paper_grid(n: int, zero_padding: int, field: float = 1.0) -> ss.Linogram:
-    """Bal and Moireau keep one row and one column of their n by n image at zero."""
-    return ss.Linogram(n - 1, pixel_size=field / n, pad=1 + zero_padding)
+def paper_grid(
+    n: int, zero_padding: int, field: float = 1.0, half_scan: bool = False
+) -> ss.Linogram:
+    """Bal and Moireau keep one row and one column of their n by n image at zero.
+
+    They take the padded image for the field. So padding halves the pixel, and with it the
+    attenuation across the image.
+    """
+    pad = 1 + zero_padding
+    return ss.Linogram(n - 1, pixel_size=field / (n * pad), pad=pad, half_scan=half_scan)
 
 
 def round_trip(op: Operator) -> LinearOperator:
@@ -68,13 +75,14 @@ def compare(
     name: str,
     heading: str,
     published: Mapping[Case, str],
-    compute: Callable[..., Array],
+    ways: Mapping[str, Callable[..., Array]],
     quick: bool,
     digits: int = 4,
 ) -> None:
-    """Writes a paper's table with `compute(*case)` under each row; the first row if `quick`."""
+    """Writes a paper's table with each way's values under each row; the first row if `quick`."""
     rows = []
     for case, printed in list(published.items())[: 1 if quick else None]:
         rows.append([", ".join(map(str, case)), "paper", *printed.split()])
-        rows.append(["", "ours", *(f"{value:.{digits}f}" for value in compute(*case))])
+        for way, compute in ways.items():
+            rows.append(["", way, *(f"{value:.{digits}f}" for value in compute(*case))])
     report.table(name, [heading, "", "first", "second", "third", "last but one", "last"], rows)

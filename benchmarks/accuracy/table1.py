@@ -14,4 +14,5 @@ def eigenvalues(n: int, zero_padding: int, cg_steps: int) -> Array:
 
 
 def run(report: Report, quick: bool) -> None:
-    spectra.compare(report, "table1", "n, ZP, CG", published.TABLE_1, eigenvalues, quick, digits=5)
+    ways = {"library": eigenvalues}
+    spectra.compare(report, "table1", "n, ZP, CG", published.TABLE_1, ways, quick, digits=5)

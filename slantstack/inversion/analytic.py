@@ -54,8 +54,8 @@ def fbp(
         - "auto" fills in views where they are too few, and then is "high-order". With attenuation
           it puts the window on the image.
         - "high-order" converges spectrally, on the views as given, with the window in its filter.
-        - "bal-moireau" is the paper's discretisation, with its periodic filters and without the
-          term that (50) lacks. Its error stalls near 2e-2.
+        - "bal-moireau" is the paper's discretisation, with periodic filters, the derivative after
+          the backprojection, and without the term that (50) lacks. Its error stalls at 2% or more.
         - "splines" is Fokas, Iserles and Marinakis's, of third order: H and its derivative are
           taken in closed form on a cubic spline through each view.
         - "circular-harmonics" is Kunyansky's (45) for `ExponentialRadon` on parallel views. It

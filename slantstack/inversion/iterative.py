@@ -46,9 +46,10 @@ def reconstruct(
     chosen once for all slices by `choose_method`, and the result's `options` and `reason` show it.
 
     With B the formula of `fbp`, or F^d of Bal and Moireau's (72) on a half scan, `G = B S` is near
-    the identity, and "gmres" solves `G image = B data`. A step costs about three projections, and
-    twice that for "cg" with attenuation. A pass of OSEM costs about two. A run that stops short
-    gives a `ConvergenceWarning`, and returns the iterate that fits the data best.
+    the identity, and "gmres" solves `G image = B data`. Where opposite views are measured, B takes
+    the finest detail from Chang's correction. A step costs about three projections, and twice that
+    for "cg" with attenuation. A pass of OSEM costs about two. A run that stops short gives a
+    `ConvergenceWarning`, and returns the iterate that fits the data best.
 
     Parameters
     ----------

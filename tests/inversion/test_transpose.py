@@ -55,6 +55,13 @@ def test_named_schemes(rng, kind, scheme):
     check(rng, make(kind), scheme, window="cosine")
 
 
+@pytest.mark.parametrize("n", [7, 8])
+@pytest.mark.parametrize("algorithm", ["spectral", "fourier", "cascade"])
+def test_the_derivative_after_the_backprojection(rng, n, algorithm):
+    for geometry in ss.Linogram(n), ss.ParallelBeam((n, 6), SCANS["odd"][0], axis_offset=0.3):
+        check(rng, ss.AttenuatedRadon(geometry, bump(geometry), algorithm=algorithm), "bal-moireau")
+
+
 def test_a_varying_mu_and_a_short_fan(rng):
     geometry = ss.ParallelBeam(7, np.arange(24) * TURN / 24, pixel_size=0.25)
     check(rng, ss.ExponentialRadon(geometry, 0.4 + 0.1 * np.cos(geometry.angles)), window="hann")

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import dawsn, erf, sici
 
 import slantstack as ss
-from benchmarks.accuracy import published, table1
+from benchmarks.accuracy import published, spectra, table1, table3, tables2and4
 from tests.references import error
 
 SOURCE = ss.phantoms.Gaussian(1.0, (0.1, -0.05), 0.1)
@@ -81,6 +81,34 @@ def cone_rule():
     return (part * np.pi / 4 for part in np.polynomial.legendre.leggauss(16))
 
 
+def formula_50(body, image, size, with_term=False):
+    """(54) in pixels, with `size` slopes to a cone and `2 * size` bins at the heights of pixels."""
+    n, total = len(body), 0
+    pixels = np.arange(n) - (n - 1) / 2
+    rows = np.arange(-size, size) + (n + 1) % 2 / 2
+    inner, waves = np.isin(rows, pixels), np.pi * (np.arange(-size, size) + 0.5) / size
+    phases = np.exp(1j * np.subtract.outer(rows, rows)[..., None] * waves) / (2 * size)
+    hilbert, rate = (phases @ (-1j * np.sign(waves))).real, (phases @ (1j * waves)).real
+    lags = np.subtract.outer(pixels, pixels)
+    for turn in range(4):
+        a, f = (np.rot90(each, -turn)[::-1].T for each in (body, image))
+        part = np.zeros((n, n))
+        for slope in 2 * np.arange(-size // 2, size // 2) / size:
+            secant = np.hypot(1, slope)
+            # From the point (x, y), the ray meets the column u at these distances from its pixels.
+            misses = rows[:, None, None] - slope * lags[:, None, :, None] - pixels
+            behind = sici(np.pi * lags)[0] / np.pi * secant
+            depth = np.einsum("xyuv,uv,xu->xy", np.sinc(misses), a, behind)
+            stack = dirichlet(rows[:, None, None] + slope * pixels[:, None] - rows, 2 * size)
+            phase = hilbert @ np.tensordot(stack[..., inner], a) * secant / 2
+            data = np.tensordot(stack[..., inner], f * np.exp(depth[:, inner]))
+            filtered = hilbert * np.cos(np.subtract.outer(phase, phase)) @ data
+            phi = np.exp(-depth) * np.tensordot(filtered, stack, 1) / (2 * np.pi * size)
+            part += (phi @ rate.T)[:, inner] + with_term * a * slope / secant * phi[:, inner]
+        total = total + np.rot90(part.T[::-1], turn)
+    return total
+
+
 class TestBalMoireau:
     @pytest.mark.parametrize("case", [case for case in published.TABLE_1 if case[0] <= 32], ids=str)
     def test_table_1(self, case):
@@ -93,6 +121,53 @@ class TestBalMoireau:
         printed = np.array(published.TABLE_1[64, 1, 0].split(), float)
         assert list(abs(found - printed) < 1e-4) == [True, True, False, True, True]
         assert found[2] == pytest.approx(0.99869, abs=1e-5)
+
+    def test_table_3_has_one_wrong_value(self):
+        wrong = {}
+        for case, printed in published.TABLE_3.items():
+            for found, text in zip(table3.transcribed(*case), printed.split(), strict=True):
+                if f"{found:.{len(text.partition('.')[2])}f}" != text:
+                    wrong[text] = round(found, 4)
+        assert wrong == {"2.0247": 2.2476}
+
+    def test_table_3_has_a_first_row_from_another_setting(self):
+        units = np.eye(15**2).reshape(15, 15, -1)
+        matrix = table3.Transcription(1, 16, 0).whole(units).reshape(15**2, -1)
+        assert np.linalg.eigvalsh(matrix)[0] > 0.7  # The paper has 0.1842.
+
+    @pytest.mark.slow
+    def test_7_1_has_the_radius_of_half_its_mu(self):
+        assert table3.transcribed_radius(3, 128, 1) == pytest.approx(0.797, abs=5e-4)
+        assert table3.transcribed_radius(6, 32, 1) > 2
+
+    def test_table_2_without_padding(self):
+        least, *_, largest = tables2and4.singular_ends(None, 1, 16, 0, 0)
+        assert 0.15 < least < 0.6
+        assert 1.3 < largest < 1.9
+
+    @pytest.mark.slow
+    def test_tables_2_and_4_with_padding(self):
+        gaps = [
+            tables2and4.singular_ends(terms, *case) - np.array(printed.split(), float)
+            for table, terms in tables2and4.TABLES.values()
+            for case, printed in table.items()
+            if case[1:] == (16, 1, 0)
+        ]
+        assert len(gaps) == 4
+        assert np.abs(gaps).mean() < 0.03
+
+    @pytest.mark.parametrize(("n", "pad"), [(7, 1), (8, 1), (5, 2)])
+    def test_50_is_the_scheme_with_a_map(self, rng, n, pad):
+        geometry = ss.Linogram(n, pixel_size=0.4, pad=pad)
+        body, image = rng.uniform(0, 1.2, (2, n, n))
+        op = ss.AttenuatedRadon(geometry, body, algorithm="spectral")
+        found = spectra.round_trip(op) @ image.ravel()
+        printed, corrected = (
+            error(found, formula_50(0.4 * body, image, geometry.bins // 2, term).ravel())
+            for term in (0, 1)
+        )
+        # The library interpolates the map with a period, and these sums without one.
+        assert printed < min(0.008, corrected / 4)
 
     def test_12_differentiates_against_x_in_the_second_cone(self):
         def filtered(t, angle):
