@@ -47,26 +47,26 @@ def warn_of_data(
 def _warn_of_faults(
     inverter: Inverter, data: Array, background: Array | None, origin: Shape
 ) -> None:
-    def tallest(faulty: Array, in_all_views: bool) -> tuple[str, float, str]:
+    def tallest(faulty: Array, in_all_views: bool) -> tuple[str, str]:
         place = np.unravel_index(np.argmax(faulty * data), data.shape)
         names = [str(k + first) for k, first in zip_longest(place, origin, fillvalue=0)]
         if in_all_views:
             names[inverter.core.view_axis] = ":"
         count = np.count_nonzero(faulty)
         others = f", and {count - 1} more bins are like it" if count > 1 else ""
-        return f"data[{', '.join(names)}]", data[place], others
+        return f"data[{', '.join(names)}]", others
 
     found, remedy = faults.find(inverter, data, background), "mask it, or give it a weight of 0"
     if found.stuck.any():
-        name, _, others = tallest(found.stuck, in_all_views=True)
+        name, others = tallest(found.stuck, in_all_views=True)
         errors.warn(
             f"{name} is stuck{others}. No source fills a bin so steadily, view after view, so it "
             f"leaves a ring or a spot: {remedy}"
         )
     if found.spikes.any():
-        name, value, others = tallest(found.spikes, in_all_views=False)
+        name, others = tallest(found.spikes, in_all_views=False)
         errors.warn(
-            f"{name} is {value / found.usual_peak:.0f} times the usual peak of a view{others}. No "
+            f"{name} is {found.height:.0f} times the usual peak of a view{others}. No "
             f"other view shows such a source, so it leaves a streak: {remedy}"
         )
 

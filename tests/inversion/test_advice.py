@@ -274,6 +274,14 @@ def test_a_hot_bin_that_the_model_knows_is_no_fault(rng):
     assert ss.reconstruct(Gains(1 + 2 * hot, hot.shape) @ op, counts, method="osem").converged
 
 
+def test_a_count_in_a_bin_of_low_gain_is_no_spike(rng):
+    op, means, _ = expected(100, 32, 32)
+    gains = np.where(np.arange(32) == 16, 0.1, 1.0)
+    counts = np.minimum(rng.poisson(gains * means), 1)
+    counts[5, 16] = 1
+    assert ss.reconstruct(Gains(gains, means.shape) @ op, counts, method="osem").converged
+
+
 def test_a_point_that_fills_one_bin_is_explained(rng):
     geometry = ss.ParallelBeam(32, np.arange(40) * np.pi / 20, axis_offset=0.2)
     counts = np.zeros(geometry.data_shape)

@@ -82,6 +82,17 @@ def test_uneven_angles_get_their_weights(degrees):
     assert plain_error(beam_at(48, degrees)) < 2e-5
 
 
+@pytest.mark.parametrize("geometry", [linogram(47), beam(48, 150)], ids=["linogram", "beam"])
+def test_the_papers_scheme_with_a_map_of_zeros_is_the_plain_one(geometry):
+    ops = (
+        ss.Radon(geometry),
+        ss.AttenuatedRadon(geometry, np.zeros(geometry.image_shape), algorithm="spectral"),
+    )
+    data = ss.phantoms.smooth().source.project(geometry)
+    plain, mapped = (ss.fbp(op, data, scheme="bal-moireau") for op in ops)
+    assert np.abs(mapped - plain).max() < 1e-6
+
+
 def test_the_papers_scheme_lacks_a_term_and_stalls():
     geometry = linogram(48)
     op = attenuated(geometry)

@@ -5,7 +5,7 @@ import pytest
 
 import slantstack as ss
 from benchmarks.accuracy.refinement import scene, steps_to_goal
-from benchmarks.accuracy.scenes import disc, iterate
+from benchmarks.accuracy.scenes import disc, iterate, pelvis
 from slantstack.inversion.families import inverter_of
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.operators import solvable_core
@@ -76,6 +76,15 @@ def test_any_start_and_any_arc(start, degrees, steps):
     arc = ss.ParallelBeam(48, angles, pixel_size=scan.pixel_size, bins=72, bin_size=scan.bin_size)
     op = ss.AttenuatedRadon(arc, ss.phantoms.chest().attenuation.image(arc))
     assert reaches(steps, op, truth, support)
+
+
+@slow
+def test_an_opaque_body_in_three_quarters_of_a_turn():
+    geometry = ss.ParallelBeam(
+        64, np.arange(192) * np.pi / 128, pixel_size=0.6, bins=96, bin_size=0.42
+    )
+    source, body = (part.image(geometry) for part in pelvis())
+    assert reaches(80, ss.AttenuatedRadon(geometry, body), source, disc(geometry))
 
 
 def test_three_heads_on_a_rectangle():

@@ -74,10 +74,11 @@ class ProductInverter(_ComposedInverter):
 
     def warn_if_cut_off(self, data: Array, either_end: bool = False) -> None:
         if self._gains is not None:
-            self._inner.warn_if_cut_off(self.without_gains(data), either_end)
+            self._inner.warn_if_cut_off(data * self._restoring, either_end)
 
-    def without_gains(self, data: Array) -> Array:
-        return np.asarray(data * self._restoring)
+    def without_high_gains(self, data: Array) -> Array:
+        factors = np.atleast_1d(np.abs(self._restoring))
+        return np.asarray(data * np.minimum(factors, np.median(factors[factors > 0])))
 
     def weigh(self, data: Array) -> Array:
         if self._gains is None:

@@ -90,8 +90,8 @@ class Inverter:
         """W: symmetric, positive, and such that `S* W S` is near the identity without a map."""
         return data
 
-    def without_gains(self, data: Array) -> Array:
-        """A batch of data as they would be if all bins answered alike."""
+    def without_high_gains(self, data: Array) -> Array:
+        """A batch of data as if no bin had more than the usual gain, in some unit."""
         return data
 
     def sensitivity(self, adjoint: Linear) -> Array | float:

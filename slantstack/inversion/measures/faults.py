@@ -27,7 +27,8 @@ class Faults(NamedTuple):
 
     stuck: Array
     spikes: Array
-    usual_peak: float
+    height: float
+    """Of the tallest spike, over the usual peak of a view."""
 
 
 def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
@@ -37,12 +38,12 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
     is_scan = inverter.is_preconditioned and core.views >= _LEAST_VIEWS
     if not is_scan or np.iscomplexobj(data) or not data.size:
         return Faults(np.array(False), np.array(False), 0.0)
-    signal = inverter.without_gains(data if background is None else data - background)
+    signal = inverter.without_high_gains(data if background is None else data - background)
     raw, rows = (np.moveaxis(values, core.view_axis, -2) for values in (data, signal))
     stuck = (_frozen(inverter, raw) | _steadily_tall(inverter, rows))[..., None, :]
-    spikes, usual = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
+    spikes, height = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
     return Faults(
-        np.moveaxis(stuck, -2, core.view_axis), np.moveaxis(spikes, -2, core.view_axis), usual
+        np.moveaxis(stuck, -2, core.view_axis), np.moveaxis(spikes, -2, core.view_axis), height
     )
 
 
@@ -94,11 +95,12 @@ def _spikes(rows: Array) -> tuple[Array, float]:
         return none, 0.0
     usual = float(np.quantile(peaks[peaks > 0], _USUAL))
     if peaks.max() <= _TALLER * usual:
-        return none, usual
+        return none, 0.0
     tall = rows > _TALLER * usual
     # A line source that is seen from its end is as tall, but adds nothing to the view's total.
     totals = rows.sum(axis=-1, keepdims=True)
     excess = totals - np.quantile(totals, _USUAL, axis=-2, keepdims=True)
     is_added = excess > (tall * rows).sum(axis=-1, keepdims=True) / 2
     is_few = tall.mean(axis=-1, keepdims=True) <= _FEW
-    return tall & is_added & is_few, usual
+    spikes = tall & is_added & is_few
+    return spikes, float(rows[spikes].max(initial=0)) / usual

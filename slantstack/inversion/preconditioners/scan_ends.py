@@ -21,10 +21,6 @@ from slantstack.geometry.base import centred
 from slantstack.inversion.formulas.quadrature import End
 
 _COSINES = 4
-# A ray runs within the support wherever the support's interpolant exceeds this.
-_INSIDE = 0.1
-# Rays beyond the image, into which its edges may ring.
-_MARGIN = 8
 
 
 class EndCorrection:
@@ -36,11 +32,9 @@ class EndCorrection:
     def __init__(self, attenuation: Array, support: Array, end: End) -> None:
         self._support, self._rays = support, _Rays(support.shape, end.angle)
         steps, inside = map(self._rays.real_of, (attenuation, support))
-        self._basis = basis = _cosines(inside > _INSIDE)
-        depth = self._rays.step * (
-            np.cumsum(steps, axis=1) - (steps + steps.sum(axis=1)[:, None]) / 2
-        )
-        weight, along = np.exp(depth)[:, None], np.arange(steps.shape[1])
+        self._basis = basis = _cosines(inside > 0.5)
+        depth = np.cumsum(steps, axis=1) - (steps + steps.sum(axis=1, keepdims=True)) / 2
+        weight, along = np.exp(self._rays.step * depth)[:, None], np.arange(steps.shape[1])
         lags = along[:, None] - along
         kernel = end.share / (2 * np.pi * np.where(lags, lags, np.inf))
         # Of the two exponentials in the sinh, each gives the transpose of the other.
@@ -66,7 +60,7 @@ class _Rays:
         self.step = math.hypot(1, slope) * (1 if quarters % 4 < 2 else -1)
         """The path of the photons from one sample to the next, in pixels."""
         width, self._height = shape if self._turn else shape[::-1]
-        count = backend.fast_length(math.ceil(self._height + width * abs(slope)) + _MARGIN)
+        count = backend.fast_length(math.ceil(self._height + width * abs(slope)))
         # What the cosines spill over either end of the positive band must not change its slant.
         turns = (np.arange(count)[:, None] / count + 0.25) % 1 - 0.25
         self._slant = np.exp(2j * np.pi * slope * turns * centred(width))
@@ -94,9 +88,6 @@ def _cosines(inside: Array) -> Array:
     first = inside.argmax(axis=1)[:, None, None]
     lengths = width - inside[:, ::-1].argmax(axis=1)[:, None, None] - first
     places = (np.arange(width) - first + 0.5) / lengths
-    is_used = (
-        inside.any(axis=1).reshape(first.shape) & (places > 0) & (places < 1) & (modes < lengths)
-    )
-    return np.asarray(
-        is_used * np.cos(np.pi * modes * places) * np.sqrt((2 - (modes == 0)) / lengths)
-    )
+    is_met = inside.any(axis=1).reshape(first.shape)
+    scales = is_met * (modes < lengths) * np.sqrt((2 - (modes == 0)) / lengths)
+    return np.asarray(scales * np.cos(np.pi * modes * places) * ((places > 0) & (places < 1)))
