@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 import slantstack as ss
-from benchmarks.accuracy.scenes import CHEST_FIELD, chest, disc, image_error, iterate
+from benchmarks.accuracy.scenes import CHEST_FIELD, chest, disc, image_error, iterate, paper_blur
 from benchmarks.report import Panel, Report
 from slantstack.checks import Array
 
@@ -49,11 +49,11 @@ def _steps_to(goal: float, errors: list[float]) -> int | str:
 def run(report: Report, quick: bool) -> None:
     n, terms, steps = (16, 3, 4) if quick else (64, 21, 400)
     geometry = ss.Linogram(n, pixel_size=CHEST_FIELD / n, half_scan=True)
-    image, body = chest(geometry)
+    image, body = chest(geometry, paper_blur(n))
     ops = {k: ss.AttenuatedRadon(geometry, k * body, terms=terms, workers=1) for k in _SCALES}
 
     rows: list[list[object]] = []
-    for name, support in ("inscribed disc", disc(geometry)), ("body", body > 0):
+    for name, support in ("inscribed disc", disc(geometry)), ("body", chest(geometry)[1] > 0):
         values = [_outermost_eigenvalue(op, support) for op in ops.values()]
         rows.append([name, *(f"{abs(v):.2f} ({v.real:z.2f} ± {abs(v.imag):.2f}i)" for v in values)])
     report.table("radii", ["support", *(f"lambda={k:g}" for k in ops)], rows)

@@ -274,6 +274,16 @@ def test_a_hot_bin_that_the_model_knows_is_no_fault(rng):
     assert ss.reconstruct(Gains(1 + 2 * hot, hot.shape) @ op, counts, method="osem").converged
 
 
+@pytest.mark.parametrize("level", [30, 30 + np.arange(32)], ids=["even", "sloping"])
+def test_air_that_repeats_a_level_is_not_stuck(rng, level):
+    geometry = beam(32, 48)
+    counts = rng.poisson(300 * Phantom([Ellipse(1, (0, 0), (0.6, 0.6))]).project(geometry)) + level
+    assert ss.reconstruct(ss.Radon(geometry), counts, method="osem", background=level).converged
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ss.reconstruct(ss.Radon(geometry), counts - level + 30, method="osem")
+    assert not any("stuck" in str(each.message) for each in caught)
+
+
 def test_a_count_in_a_bin_of_low_gain_is_no_spike(rng):
     op, means, _ = expected(100, 32, 32)
     gains = np.where(np.arange(32) == 16, 0.1, 1.0)

@@ -57,6 +57,22 @@ def test_twice_a_chests_attenuation():
     assert reaches(27, ss.AttenuatedRadon(geometry, 2 * body), source, None)
 
 
+def test_a_slow_start_is_not_stagnation():
+    geometry = ss.Linogram(32, pixel_size=1.6, half_scan=True)
+    source, body = (part.scaled(1.7).image(geometry) for part in ss.phantoms.chest())
+    op = ss.AttenuatedRadon(geometry, body)
+    assert error(ss.reconstruct(op, op.forward(source), counts=False).image, source) < 0.01
+
+
+def test_cg_does_not_claim_an_image_that_an_implant_hides():
+    geometry = ss.Linogram(32, pixel_size=1, half_scan=True)
+    source, body = (part.image(geometry) for part in ss.phantoms.chest())
+    body[10, 20] += 3
+    op = ss.AttenuatedRadon(geometry, body, algorithm="cascade")
+    with pytest.warns(ss.ConvergenceWarning, match="default method"):
+        ss.reconstruct(op, op.forward(source), method="cg")
+
+
 def test_one_step_is_the_formula_on_a_smooth_object():
     geometry = ss.Linogram(64, pixel_size=2 / 64)
     source, body = (part.image(geometry) for part in ss.phantoms.smooth())

@@ -40,7 +40,8 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
         return Faults(np.array(False), np.array(False), 0.0)
     signal = inverter.without_high_gains(data if background is None else data - background)
     raw, rows = (np.moveaxis(values, core.view_axis, -2) for values in (data, signal))
-    stuck = (_frozen(inverter, raw) | _steadily_tall(inverter, rows))[..., None, :]
+    frozen = _frozen(inverter, raw) & rows.any(axis=-2)
+    stuck = (frozen | _steadily_tall(inverter, rows))[..., None, :]
     spikes, height = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
     return Faults(
         np.moveaxis(stuck, -2, core.view_axis), np.moveaxis(spikes, -2, core.view_axis), height
@@ -50,7 +51,9 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
 def _frozen(inverter: Inverter, rows: Array) -> Array:
     """From `(..., views, bins)`, the bins that repeat one value where the others hold counts."""
     middle = np.quantile(rows, 0.5, axis=-2, method="lower")
-    frozen = ((rows == middle[..., None, :]).mean(axis=-2) >= _USUAL) & (middle > 0)
+    # Rays through air repeat any level that was added to all bins.
+    floor = rows.min(axis=(-2, -1), where=rows > 0, initial=rows.max())[..., None]
+    frozen = ((rows == middle[..., None, :]).mean(axis=-2) >= _USUAL) & (middle > floor)
     # Without noise a round object on the axis repeats its values too, but in most of its bins.
     frozen &= 2 * frozen.sum(axis=-1, keepdims=True) < rows.any(axis=-2).sum(axis=-1, keepdims=True)
     if not frozen.any():

@@ -18,6 +18,8 @@ STEPS = 200
 
 # GMRES restarts once its basis has this many images, or takes this much memory.
 _LONGEST_BASIS, _BASIS_BYTES = 200, 1 << 29
+# The residual of G may be so many times that of `G* G`.
+_SLACK = 10
 # The misfit that sharp edges leave on an ordinary scan, and the noise that is then harmless too.
 _FLOOR = 0.02
 # An image may fit much of the noise, so on noisier data only this close a fit shows there is none.
@@ -42,7 +44,7 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
         system = systems.least_squares(inverter, tracked, problem.weights)
     else:
         system = systems.least_squares(inverter, item, problem.weights)
-    system = system.confined(problem.support, options.tikhonov)
+    system = plain = system.confined(problem.support, options.tikhonov)
     if options.method == "cg":
         system = system.normal()
     right, size = system.right_side(signal), krylov.norm(problem.data) or krylov.norm(signal)
@@ -64,8 +66,11 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
         first, iteration = problem.start, _iteration(inverter, problem, options, system)
         steps = krylov.resumed(iteration, system.apply, right, first)
     rounding = float(np.finfo(inverter.core.dtype).eps)
+    tol, is_stationary = options.tol or TOL, options.method == "bal"
+    if options.method == "cg":
+        steps = _confirmed(steps, plain, signal, tol)
     rules = stopping.Rules(
-        options.tol or TOL, options.maxiter, problem.noise, rounding, options.method == "bal"
+        tol, options.maxiter, problem.noise, rounding, is_stationary, options.uses_formula
     )
     for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
         if (outcome := state.outcome) is not None:
@@ -76,6 +81,19 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             left = problem.misfit(projected)
             outcome = judged(outcome, inverter, problem, state.image, left, counts=False)
         yield state._replace(outcome=outcome)
+
+
+def _confirmed(
+    steps: krylov.Steps, system: systems.System, data: Array, tol: float
+) -> krylov.Steps:
+    """Normal equations hide what their system hardly sees, so it must agree that `tol` is met."""
+    right = system.right_side(data)
+    for image, residual in steps:
+        if residual <= tol:
+            own = krylov.norm(system.apply(image) - right) / krylov.norm(right)
+            yield image, max(residual, own / _SLACK)
+        else:
+            yield image, residual
 
 
 def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outcome) -> float:
