@@ -20,6 +20,7 @@ from slantstack.inversion.solvers.problem import Options
 from slantstack.numerics import krylov
 from slantstack.numerics.scaling import normalised
 from slantstack.operators.core import Shape
+from slantstack.transforms import optical_depth
 
 # A warning is due if more than this share of a slice's data misses the support.
 _MUCH_OUTSIDE = 0.05
@@ -99,6 +100,11 @@ def warn_of_endings(
         story = (
             f"The residual is {worst.residuals[-1]:.1e} after {steps} steps, above "
             f"tol={options.tol or linear.TOL:g}. {_remedy(inverter, data, given, options, worst)}"
+        )
+    if options.method != "osem" and any(map(optical_depth.is_opaque, inverter.band_limited_maps())):
+        story += (
+            ". The map has metal or is nearly opaque, which may be the cause: projections ring at "
+            "its edges, except those of method='osem'"
         )
     errors.warn(f"reconstruct did not converge{which}. {story}", ConvergenceWarning)
 

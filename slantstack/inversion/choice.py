@@ -16,6 +16,7 @@ from slantstack.inversion.solvers import linear, noise, osem
 from slantstack.inversion.solvers.penalties import penalty_of
 from slantstack.inversion.solvers.problem import Options
 from slantstack.operators.core import Core
+from slantstack.transforms import optical_depth
 
 # For "bal", for a prior or a bound, and for an operator that has no preconditioner.
 _SLOW_STEPS = 1000
@@ -169,5 +170,6 @@ def linear_method(inverter: Inverter, asked: Options, is_weighted: bool) -> str:
         return "least-squares"
     if asked.method == "cg":
         return "cg"
-    # It magnifies noise too.
-    return "least-squares" if asked.is_regularised else "gmres"
+    # It magnifies noise too, and what rings around metal.
+    has_metal = any(map(optical_depth.has_metal, inverter.band_limited_maps()))
+    return "least-squares" if asked.is_regularised or has_metal else "gmres"

@@ -62,8 +62,9 @@ def reconstruct(
     method
         - "auto" is "osem" for counts, unless `tol` or `tikhonov` asks for a linear solver. For
           other data it is "gmres" on a dense scan with attenuation, and else "least-squares". So it
-          is too with `noise`, `tikhonov`, `weights` or `nonnegative`. A scan is dense if it is a
-          linogram, or has views at most 2/n radians and bins at most 0.75 pixels apart.
+          is too with `noise`, `tikhonov`, `weights` or `nonnegative`, or if one pixel of the map
+          stops half of the photons. A scan is dense if it is a linogram, or has views at most 1.6/n
+          radians and bins at most 0.75 pixels apart.
         - "osem" is expectation maximisation for counts, which keeps the image non-negative. Named,
           it measures nothing: it takes 32 / `subsets` passes, and does not smooth.
         - "least-squares" is conjugate gradients on `S* W S`, with W the ramp filter. It takes any

@@ -1,4 +1,6 @@
-"""Catches attenuation in the wrong unit. A large patient has an optical depth of about 8."""
+"""Catches attenuation in the wrong unit, and tells maps through which projections ring."""
+
+import math
 
 import numpy as np
 
@@ -6,7 +8,7 @@ from slantstack import errors
 from slantstack.checks import Array
 from slantstack.geometry import Geometry, TiltedOrbit
 
-_SUSPECT, _IMPOSSIBLE = 30, 80
+_LARGE_PATIENT, _SUSPECT, _IMPOSSIBLE = 8, 30, 80
 
 
 def check(name: str, depth: float, geometry: Geometry | TiltedOrbit) -> None:
@@ -21,5 +23,18 @@ def check(name: str, depth: float, geometry: Geometry | TiltedOrbit) -> None:
 
 def check_maps(name: str, maps: Array, geometry: Geometry) -> None:
     """The same for the deepest row or column of any map."""
-    sums = (np.abs(maps.sum(axis=axis, dtype=float)).max() for axis in (-1, -2))
-    check(name, max(sums) * geometry.pixel_size, geometry)
+    check(name, _deepest(maps) * geometry.pixel_size, geometry)
+
+
+def has_metal(per_pixel: Array) -> bool:
+    """Whether one pixel stops half of the photons, so that the grid cannot resolve their loss."""
+    return bool(per_pixel.max() > math.log(2))
+
+
+def is_opaque(per_pixel: Array) -> bool:
+    """Whether what rings beside a sharp edge may outweigh the signal from behind it."""
+    return has_metal(per_pixel) or _deepest(per_pixel) > _LARGE_PATIENT
+
+
+def _deepest(maps: Array) -> float:
+    return float(max(np.abs(maps.sum(axis=axis, dtype=float)).max() for axis in (-1, -2)))

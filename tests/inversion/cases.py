@@ -1,4 +1,6 @@
-"""Scans of counts, and an operator of a user's own, that the tests of `reconstruct` share."""
+"""The scans, the user's operator and the check of a warning that tests of `reconstruct` share."""
+
+import warnings
 
 import numpy as np
 
@@ -20,6 +22,14 @@ def counted(total, n=64, views=60, subject="chest"):
     """The same, with counts."""
     op, means, truth = expected(total, n, views, subject)
     return op, np.random.default_rng(1).poisson(means), truth
+
+
+def warned(message, call, *arguments, **options):
+    """The result of a call that gives this warning, and maybe others."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = call(*arguments, **options)
+    assert [each for each in caught if message in str(each.message)], [str(c) for c in caught]
+    return result
 
 
 class Gains(ss.Operator):

@@ -10,20 +10,12 @@ from scipy.sparse.linalg import aslinearoperator
 import slantstack as ss
 from benchmarks.accuracy.scenes import camera, scanned
 from slantstack.phantoms import Ellipse, Phantom
-from tests.inversion.cases import Gains, counted, expected
+from tests.inversion.cases import counted, expected, warned
 from tests.references import error, image_error
 from tests.transforms.cases import CHEST, HEART, attenuated, beam, beam_at, disc, linogram
 
 SMALL = camera(40, 48)
 LINES = scanned(ss.phantoms.chest(), SMALL, attenuated=False)
-
-
-def warned(message, call, *arguments, **options):
-    """The result of a call that gives this warning, and maybe others."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = call(*arguments, **options)
-    assert [each for each in caught if message in str(each.message)], [str(c) for c in caught]
-    return result
 
 
 def test_empty_slices_are_empty_and_no_cause_for_alarm(rng):
@@ -192,6 +184,59 @@ def test_a_support_that_is_too_small_is_sent_to_a_larger_one():
     assert error(roomy.image, truth) < error(tight.image, truth) / 2
 
 
+@pytest.mark.parametrize("method", ["gmres", "least-squares"])
+@pytest.mark.parametrize(("radius", "outcome"), [(0.5, "unexplained"), (0.75, "converged")])
+def test_a_solved_system_may_leave_the_data_unexplained(method, radius, outcome):
+    op = attenuated(linogram(32))
+    source = Phantom([Ellipse(1, (0.05, 0), (0.7, 0.5))]).image(op.geometry)
+    data, support = op.forward(source), np.hypot(*op.geometry.points()) < radius
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert ss.reconstruct(op, data, method=method, support=support).outcomes == outcome
+    assert any("the support" in str(each.message) for each in caught) is (outcome != "converged")
+
+
+def test_a_loose_tol_leaves_a_misfit_and_no_alarm():
+    op = attenuated(linogram(32))
+    source = Phantom([Ellipse(1, (0.05, 0), (0.7, 0.5))]).image(op.geometry)
+    support = np.hypot(*op.geometry.points()) < 0.5
+    assert ss.reconstruct(op, op.forward(source), counts=False, support=support, tol=0.1).converged
+
+
+def with_an_implant(geometry, mu):
+    source, body = ss.phantoms.chest()
+    body = body + Phantom([Ellipse(mu, (4, -3), (1, 1))])
+    op = ss.AttenuatedRadon(geometry, body.image(geometry))
+    return op, source.project(geometry, body), source.image(geometry)
+
+
+def test_metal_is_sent_to_osem():
+    op, data, truth = with_an_implant(ss.Linogram(32, pixel_size=1), 1.5)
+    first = warned("has metal", ss.reconstruct, op, data)
+    assert (first.method, first.outcomes) == ("least-squares", "unexplained")
+    better = ss.reconstruct(op, data, method="osem")
+    assert error(better.image, truth) < 0.5 * error(first.image, truth)
+
+
+def test_the_operators_own_data_reach_their_digits_behind_metal():
+    op, _, truth = with_an_implant(ss.Linogram(32, pixel_size=1), 3)
+    assert error(ss.reconstruct(op, op.forward(truth), counts=False).image, truth) < 1e-3
+
+
+@pytest.mark.parametrize(("depth", "is_said"), [(7.9, False), (8.1, True)])
+def test_a_failure_names_an_opaque_map(rng, depth, is_said):
+    op = ss.AttenuatedRadon(ss.Linogram(16), np.full((16, 16), depth / 16))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ss.reconstruct(op, op.forward(rng.random((16, 16))), method="least-squares", maxiter=2)
+    assert any("nearly opaque" in str(each.message) for each in caught) is is_said
+
+
+def test_a_few_huge_bins_do_not_make_a_slice_empty(rng):
+    data = LINES.copy()
+    data.flat[rng.integers(data.size, size=6)] = 1e4 * LINES.max() * np.resize([1, -1], 6)
+    with warnings.catch_warnings(action="ignore"):
+        assert ss.reconstruct(ss.Radon(SMALL), data, counts=False).outcomes != "empty"
+
+
 def test_a_gap_in_the_views_is_sent_to_a_prior():
     geometry = beam_at(64, np.delete(np.arange(0, 180, 3), [20, 21, 22]), field=36)
     op, data, truth = (
@@ -210,86 +255,6 @@ def test_the_warning_counts_the_slices_that_fell_short(rng):
     options = {"counts": False, "maxiter": 2, "support": disc(op.geometry)}
     result = warned("on 2 of 3 slices", ss.reconstruct, op, data, **options)
     assert result.outcomes.tolist() == ["exhausted", "empty", "exhausted"]
-
-
-def test_a_saturated_bin_is_named_and_chooses_for_no_other_slice(rng):
-    op, means, truth = expected(1e5, 48, 48)
-    clean = rng.poisson(means, (4, 48, 48))
-    spoilt = clean.copy()
-    spoilt[3, 10, 20] = 65535
-    result = warned(r"data[3, 10, 20] is", ss.reconstruct, op, spoilt)
-    assert result.outcomes.tolist() == ["converged"] * 3 + ["unexplained"]
-    assert error(result.image[0], truth) < 1.05 * error(ss.reconstruct(op, clean).image[0], truth)
-    mended = ss.reconstruct(op, spoilt, weights=spoilt < 65535)
-    assert error(mended.image[3], truth) < 0.5 * error(result.image[3], truth)
-
-
-def test_a_stuck_bin_is_named_by_its_place_in_the_whole_array(rng):
-    op, means, truth = expected(1e5, 32, 32)
-    counts = rng.poisson(means, (2, 3, 32, 32))
-    clean = ss.reconstruct(op, counts).image[0, 0]
-    counts[1, 2, :, 9] = 65535
-    result = warned("data[1, 2, :, 9] is stuck", ss.reconstruct, op, counts)
-    assert error(result.image[0, 0], truth) < 1.05 * error(clean, truth)
-    mended = ss.reconstruct(op, np.ma.masked_equal(counts, 65535))
-    assert error(mended.image[1, 2], truth) < 1.3 * error(clean, truth)
-    chunked = pytest.importorskip("dask.array").from_array(counts, chunks=(1, 2, -1, -1))
-    warned("data[1, 2, :, 9] is stuck", ss.reconstruct(op, chunked).image.compute)
-
-
-@pytest.mark.parametrize(("value", "is_said"), [(19, False), (20, True), (65535, True)])
-def test_bins_that_repeat_a_value_are_stuck_even_on_the_axis(rng, value, is_said):
-    op, means, _ = expected(3e4, 32, 48)
-    counts = rng.poisson(means)
-    counts[:, 14:19] = value
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        assert ss.reconstruct(op, counts, maxiter=1, smoothing=0).options["method"] == "osem"
-    assert any("is stuck, and 4 more" in str(each.message) for each in caught) is is_said
-
-
-def test_a_round_object_repeats_its_values_without_noise():
-    shapes = [Ellipse(100, (0, 0), (0.8, 0.8)), Ellipse(300, (0.3, 0.1), (0.2, 0.2))]
-    geometry = beam(32, 48)
-    whole = np.rint(Phantom(shapes).project(geometry))
-    assert ss.reconstruct(ss.Radon(geometry), whole, method="osem").converged
-
-
-@pytest.mark.parametrize("column", [5, 6, 7])
-def test_attenuation_does_not_hide_a_hot_bin_of_a_half_scan(rng, column):
-    geometry = camera(32, np.arange(32) * np.pi / 32)
-    source, body = ss.phantoms.chest()
-    means = 30 * source.project(geometry, body)
-    means[:, column] = 5 * means.max()
-    op = ss.AttenuatedRadon(geometry, body.image(geometry))
-    warned(f"data[:, {column}] is stuck", ss.reconstruct, op, rng.poisson(means), method="osem")
-
-
-def test_a_hot_bin_that_the_model_knows_is_no_fault(rng):
-    op, means, _ = expected(3e4, 32, 32)
-    hot = 10.0 * (np.arange(32) == 10) * np.ones((32, 1))
-    background = hot * means.max()
-    counts = rng.poisson(means + background)
-    assert ss.reconstruct(op, counts, method="osem", background=background).converged
-    counts = rng.poisson((1 + 2 * hot) * means)
-    assert ss.reconstruct(Gains(1 + 2 * hot, hot.shape) @ op, counts, method="osem").converged
-
-
-@pytest.mark.parametrize("level", [30, 30 + np.arange(32)], ids=["even", "sloping"])
-def test_air_that_repeats_a_level_is_not_stuck(rng, level):
-    geometry = beam(32, 48)
-    counts = rng.poisson(300 * Phantom([Ellipse(1, (0, 0), (0.6, 0.6))]).project(geometry)) + level
-    assert ss.reconstruct(ss.Radon(geometry), counts, method="osem", background=level).converged
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        ss.reconstruct(ss.Radon(geometry), counts - level + 30, method="osem")
-    assert not any("stuck" in str(each.message) for each in caught)
-
-
-def test_a_count_in_a_bin_of_low_gain_is_no_spike(rng):
-    op, means, _ = expected(100, 32, 32)
-    gains = np.where(np.arange(32) == 16, 0.1, 1.0)
-    counts = np.minimum(rng.poisson(gains * means), 1)
-    counts[5, 16] = 1
-    assert ss.reconstruct(Gains(gains, means.shape) @ op, counts, method="osem").converged
 
 
 def test_a_point_that_fills_one_bin_is_explained(rng):
@@ -311,30 +276,6 @@ def test_many_counts_of_a_line_in_a_short_arc_are_counts():
     means = Phantom([Ellipse(1, (1, 4), (9, 0.12))]).project(geometry, rays_per_bin=4)
     counts = np.random.default_rng(0).poisson(1e6 * means / means.sum())
     assert ss.noise_level(counts) == pytest.approx(1e3 / np.linalg.norm(counts), rel=0.01)
-
-
-@pytest.mark.parametrize(
-    ("degrees", "shapes"),
-    [
-        (360, [Ellipse(1, (0, 0), (0.02, 0.02))]),
-        (20, [Ellipse(1, (0.04, 0.25), (0.02, 0.02)), Ellipse(1, (0.25, 0.04), (0.02, 0.02))]),
-        (360, [Ellipse(1, (0, 0), (0.5, 0.5)), Ellipse(-1, (0, 0), (0.48, 0.48))]),
-    ],
-    ids=["on the axis", "in a short arc", "a ring"],
-)
-def test_a_source_that_stays_in_its_bins_is_no_fault(rng, degrees, shapes):
-    geometry = ss.ParallelBeam(32, np.radians(np.linspace(0, degrees, 12)), pixel_size=2 / 32)
-    counts = rng.poisson(1e4 * Phantom(shapes).project(geometry, rays_per_bin=8).clip(0))
-    assert ss.reconstruct(ss.Radon(geometry), counts, method="osem", subsets=1).converged
-
-
-@pytest.mark.parametrize("axes", [(0.02, 0.02), (0.7, 0.01)], ids=["point", "line"])
-@pytest.mark.parametrize("total", [30, 1e6])
-def test_points_and_lines_are_no_faulty_bins(rng, axes, total):
-    geometry = ss.ParallelBeam(65, np.radians(np.arange(0, 180, 10)), pixel_size=2 / 65)
-    source = ss.phantoms.Phantom([ss.phantoms.Ellipse(1, (0.1, 0), axes)])
-    means = source.project(geometry, rays_per_bin=8)
-    assert ss.reconstruct(ss.Radon(geometry), rng.poisson(total * means / means.sum())).converged
 
 
 def test_flat_counts_get_one_subset_and_uneven_ones_are_named():

@@ -141,6 +141,15 @@ def test_a_few_negative_bins_are_an_accident(chest, share, are_counts):
     assert ss.choose_method(op, data, maxiter=1, smoothing=0)[0]["counts"] is are_counts
 
 
+@pytest.mark.parametrize(("stopped", "method"), [(0.49, "gmres"), (0.51, "least-squares")])
+def test_metal_in_any_slice_selects_least_squares(stopped, method):
+    maps = np.zeros((3, 16, 16))
+    maps[2, 5, 9] = -np.log(1 - stopped) / 0.4
+    op = ss.AttenuatedRadon(ss.Linogram(16, pixel_size=0.4), maps)
+    data = np.zeros((3, *op.data_shape))
+    assert ss.choose_method(op, data, counts=False)[0]["method"] == method
+
+
 def test_the_caller_has_the_last_word():
     op = ss.Radon(beam(48, 64))
     data = ss.phantoms.Phantom([ss.phantoms.Gaussian(1, (0.1, 0), 0.2)]).project(op.geometry)
@@ -151,7 +160,7 @@ def test_the_caller_has_the_last_word():
 
 @pytest.mark.parametrize(
     ("views", "bin_size", "method"),
-    [(101, 0.75, "gmres"), (100, 0.75, "least-squares"), (101, 0.76, "least-squares")],
+    [(126, 0.75, "gmres"), (124, 0.75, "least-squares"), (126, 0.76, "least-squares")],
 )
 def test_the_bounds_of_a_dense_scan(views, bin_size, method):
     op = attenuated(beam(32, views, bins=44, bin_size=bin_size / 16 - 1e-12))

@@ -29,6 +29,9 @@ class _ComposedInverter(Inverter):
     def field(self) -> Array:
         return self._inner.field()
 
+    def band_limited_map(self, index: int) -> Array:
+        return self._inner.band_limited_map(index)
+
 
 class ProductInverter(_ComposedInverter):
     """Something that happens to the data of a scanner, such as the gains or the blur of its bins.

@@ -1,6 +1,6 @@
 """What `fbp` and `reconstruct` ask of an operator, and the answers that any operator can give."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -52,6 +52,13 @@ class Inverter:
     def field(self) -> Array:
         """The pixels whose every line is measured, from one end or from both."""
         return self.seen()
+
+    def band_limited_map(self, index: int) -> Array:
+        """An item's attenuation in the inverse of a pixel, if its projections may ring with it."""
+        return np.zeros((1, 1))
+
+    def band_limited_maps(self) -> Iterator[Array]:
+        return map(self.band_limited_map, range(self.core.slices or 1))
 
     def warn_if_cut_off(self, data: Array, either_end: bool = False) -> None:
         """Warns if a batch of data reaches the detector's edge.

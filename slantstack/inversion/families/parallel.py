@@ -20,8 +20,9 @@ from slantstack.inversion.preconditioners.scan_ends import EndCorrection
 from slantstack.numerics.linear import Linear, Pair, chain, chain_pairs, symmetric
 from slantstack.transforms.planar import PlanarCore
 
-# Bins this fine, in pixels, resolve the diagonal frequencies of an image.
-_FINE_BINS = 0.75
+# Bins this fine, in pixels, resolve the diagonal frequencies of an image. So do views this close,
+# in radians times its size.
+_FINE_BINS, _FINE_VIEWS = 0.75, 1.6
 # A scan with no more than this share of its lines measured from both ends is a half scan.
 _FEW_OPPOSED = 0.1
 
@@ -160,7 +161,7 @@ class ParallelInverter(PlanarInverter):
         if not (circle.is_whole and self.core.is_directed) or self.is_lopsided:
             return False
         # The formula magnifies what coarse bins or few views alias.
-        is_fine = lines.spacings.max() <= _FINE_BINS and circle.widest_gap <= 2 / lines.n
+        is_fine = lines.spacings.max() <= _FINE_BINS and circle.widest_gap <= _FINE_VIEWS / lines.n
         return bool(is_fine or lines.grid is not None)
 
     def _weights(self) -> Array:

@@ -17,6 +17,9 @@ class PlanarInverter(ScannerInverter):
     def sensitivity(self, adjoint: Linear) -> Array | float:
         return super().sensitivity(adjoint) if self.core.is_directed else 1.0
 
+    def band_limited_map(self, index: int) -> Array:
+        return self.core.map_per_pixel(index)
+
     def takes_either_end(self, settings: Settings) -> bool:
         return settings.scheme == "auto" and not self.core.is_directed
 

@@ -18,6 +18,8 @@ _FEW = 0.1
 _MOST_STUCK, _STEADILY_TALLER = 3, 3
 # Counts with at least this mean do not repeat one value by chance.
 _LEAST_FROZEN = 20
+# Nor do they equal the view before in this share of the views.
+_STRETCH = 0.3
 # A source stays in a bin if it does so in all but one of so many parts of the scan.
 _PARTS = 5
 
@@ -40,7 +42,7 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
         return Faults(np.array(False), np.array(False), 0.0)
     signal = inverter.without_high_gains(data if background is None else data - background)
     raw, rows = (np.moveaxis(values, core.view_axis, -2) for values in (data, signal))
-    frozen = _frozen(inverter, raw) & rows.any(axis=-2)
+    frozen = _frozen(inverter, raw) & (np.median(rows, axis=-2) != 0)
     stuck = (frozen | _steadily_tall(inverter, rows))[..., None, :]
     spikes, height = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
     return Faults(
@@ -51,17 +53,28 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
 def _frozen(inverter: Inverter, rows: Array) -> Array:
     """From `(..., views, bins)`, the bins that repeat one value where the others hold counts."""
     middle = np.quantile(rows, 0.5, axis=-2, method="lower")
-    # Rays through air repeat any level that was added to all bins.
-    floor = rows.min(axis=(-2, -1), where=rows > 0, initial=rows.max())[..., None]
-    frozen = ((rows == middle[..., None, :]).mean(axis=-2) >= _USUAL) & (middle > floor)
+    share = (rows == middle[..., None, :]).mean(axis=-2)
+    # Rays through air repeat any level that was added to all bins. One bin alone sets no level.
+    lowest = np.sort(rows.min(axis=-2, where=rows > 0, initial=rows.max()), axis=-1)
+    level = lowest[..., :2].max(axis=-1, keepdims=True)
+    frozen = (share >= _USUAL) & (middle > 0) & (middle != level)
     # Without noise a round object on the axis repeats its values too, but in most of its bins.
     frozen &= 2 * frozen.sum(axis=-1, keepdims=True) < rows.any(axis=-2).sum(axis=-1, keepdims=True)
     if not frozen.any():
         return np.asarray(frozen)
-    others = (rows * ~frozen[..., None, :]).reshape(-1, *rows.shape[-2:])
-    count = noise.count_size(others[:, inverter.view_order()])
-    is_noisy = count.is_step and count.is_confirmed
-    return np.asarray(frozen & is_noisy & (middle >= _LEAST_FROZEN * count.size))
+    others = (rows * ~frozen[..., None, :])[..., inverter.view_order(), :]
+    count = noise.count_size(others.reshape(-1, *rows.shape[-2:]))
+    least = _LEAST_FROZEN * count.size
+    # Or, where other parts pass over it, more bins repeat theirs for a stretch of the scan.
+    is_high = others[..., 1:, :] > np.maximum(level, least)[..., None]
+    stretch = (is_high & (np.diff(others, axis=-2) == 0)).mean(axis=-2).max(axis=-1, keepdims=True)
+    # A small source on the axis is passed over in few views, so on weaker evidence none may differ.
+    is_counted, is_white = (
+        count.is_step and count.is_confirmed,
+        count.is_confirmed or count.is_rounded,
+    )
+    is_sure = is_counted | (is_white & (share == 1))
+    return np.asarray(frozen & is_sure & (stretch < _STRETCH) & (middle >= least))
 
 
 def _steadily_tall(inverter: Inverter, rows: Array) -> Array:

@@ -7,10 +7,11 @@ import numpy as np
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
 from slantstack.inversion.solvers import noise, penalised, stopping, systems
-from slantstack.inversion.solvers.outcome import Outcome, Run, blank, judged
+from slantstack.inversion.solvers.outcome import Outcome, Run, blank, is_beyond_noise, judged
 from slantstack.inversion.solvers.problem import Options, Problem
 from slantstack.numerics import krylov
 from slantstack.numerics.linear import Pair
+from slantstack.transforms import optical_depth
 
 TOL = 1e-6
 STEPS = 200
@@ -18,10 +19,12 @@ STEPS = 200
 
 # GMRES restarts once its basis has this many images, or takes this much memory.
 _LONGEST_BASIS, _BASIS_BYTES = 200, 1 << 29
-# The residual of G may be so many times that of `G* G`.
+# The residual of G, or the misfit, may be so many times the residual that `tol` is on.
 _SLACK = 10
 # The misfit that sharp edges leave on an ordinary scan, and the noise that is then harmless too.
 _FLOOR = 0.02
+# No edge leaves this misfit, however coarse the scan.
+_FAR = 0.2
 # An image may fit much of the noise, so on noisier data only this close a fit shows there is none.
 _CLOSE_FIT = 0.002
 
@@ -66,11 +69,11 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
         first, iteration = problem.start, _iteration(inverter, problem, options, system)
         steps = krylov.resumed(iteration, system.apply, right, first)
     rounding = float(np.finfo(inverter.core.dtype).eps)
-    tol, is_stationary = options.tol or TOL, options.method == "bal"
+    tol = options.tol or TOL
     if options.method == "cg":
         steps = _confirmed(steps, plain, signal, tol)
     rules = stopping.Rules(
-        tol, options.maxiter, problem.noise, rounding, is_stationary, options.uses_formula
+        tol, options.maxiter, problem.noise, rounding, options.method == "bal", options.uses_formula
     )
     for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
         if (outcome := state.outcome) is not None:
@@ -79,6 +82,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             if is_watched and gap <= size * _floor(inverter, problem, options, outcome):
                 outcome = Outcome.CONVERGED
             left = problem.misfit(projected)
+            if outcome is Outcome.CONVERGED and _is_misled(inverter, problem, options, left):
+                outcome = Outcome.UNEXPLAINED
             outcome = judged(outcome, inverter, problem, state.image, left, counts=False)
         yield state._replace(outcome=outcome)
 
@@ -108,6 +113,16 @@ def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outc
     strong = np.count_nonzero(np.abs(data) >= np.abs(data).mean())
     deviation = noise.deviation(inverter.sheets(data), inverter.sheets(problem.kept_bins))
     return _FLOOR if deviation * strong**0.5 <= _FLOOR * krylov.norm(data) else _CLOSE_FIT
+
+
+def _is_misled(inverter: Inverter, problem: Problem, options: Options, misfit: float) -> bool:
+    """Whether a scan's system is solved although no image fits its data, as behind metal."""
+    is_plain = not (options.is_regularised or options.nonnegative) and problem.weights is None
+    if not (is_plain and inverter.is_preconditioned):
+        return False
+    limit = _FLOOR if optical_depth.has_metal(inverter.band_limited_map(problem.index)) else _FAR
+    is_far = misfit > max(limit, _SLACK * (options.tol or TOL))
+    return is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem)
 
 
 def _iteration(

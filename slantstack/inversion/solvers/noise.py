@@ -93,6 +93,8 @@ class CountSize(NamedTuple):
     """Whether a second measure agrees: the noise with the step, or a narrow window with a wide."""
     leak: float = 0.0
     """The share of a count that interpolation has moved to each of the neighbouring bins."""
+    is_rounded: bool = False
+    """Whether the noise is white, and the step of the values far smaller than a count."""
 
 
 def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
@@ -116,7 +118,7 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
     # The two windows are one and the same on a flat vector.
     if is_white and sheets.shape[-1] > 1:
         # The counts were rescaled and then rounded, or interpolated by a round fraction.
-        return CountSize(size, is_step=True, leak=leak)
+        return CountSize(size, is_step=True, leak=leak, is_rounded=True)
     # What goes beyond the step may be structure.
     return CountSize(step, is_step=True)
 

@@ -125,7 +125,8 @@ def _is_noise(inverter: Inverter, signal: Array, counts: bool) -> bool:
     if not inverter.is_preconditioned:
         # The data of an unknown operator may look like noise.
         return False
-    # An object leaves a mean, or else neighbours that are alike.
+    # An object leaves a mean, or else neighbours that are alike, also if a few bins are huge.
     sheets = inverter.sheets(signal)
     products = sheets[:, 1:] * sheets[:, :-1].conj(), sheets[..., 1:] * sheets[..., :-1].conj()
-    return not any(is_significant(terms.real) for terms in (signal, -signal, *products))
+    sums = [terms.real for terms in (signal, -signal, *products)]
+    return not any(is_significant(terms) or is_significant(np.sign(terms)) for terms in sums)
