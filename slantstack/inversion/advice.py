@@ -89,7 +89,8 @@ def warn_of_endings(
     which = f" on {len(short)} of {len(endings)} slices" if len(endings) > 1 else ""
     steps = len(worst.residuals) - 1
     if worst.outcome is Outcome.UNEXPLAINED:
-        story = f"The image does not explain the data: {_why_unexplained(inverter, options)}"
+        why = _why_unexplained(inverter, data, given, options)
+        story = f"The image does not explain the data: {why}"
     elif options.method == "osem" and options.prior is None:
         story = (
             f"It diverged from the most likely image within {steps} passes, and the best is "
@@ -109,13 +110,17 @@ def warn_of_endings(
     errors.warn(f"reconstruct did not converge{which}. {story}", ConvergenceWarning)
 
 
-def _why_unexplained(inverter: Inverter, options: Options) -> str:
+def _why_unexplained(inverter: Inverter, data: Array, given: Arrays, options: Options) -> str:
     check = "check the geometry and its units, the support, the signs, and for faulty bins"
     if inverter.core.doubt:
         return inverter.core.doubt
     if options.prior is not None:
         return f"lower the prior's weight, or {check}"
-    return f"lower tikhonov, or {check}" if options.tikhonov else check
+    if options.tikhonov:
+        return f"lower tikhonov, or {check}"
+    if options.uses_formula and not _is_quiet(Sample(Survey.of(inverter.core, data, given))):
+        return f"the formula magnifies their noise, so take method='least-squares', or {check}"
+    return check
 
 
 def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, worst: Ending) -> str:
@@ -132,7 +137,7 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
     default = choice.linear_method(inverter, options._replace(method="auto"), False)
     if options.method != default and given.weights is None:
         return f"{what}: the default method suits these data better"
-    is_quiet = bool(sample.items) and _is_quiet(sample)
+    is_quiet = _is_quiet(sample)
     is_short = len(worst.residuals) <= linear.STEPS
     if is_exhausted and (is_short or is_quiet or options.is_regularised):
         return more_steps
@@ -156,5 +161,7 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
 
 
 def _is_quiet(sample: Sample) -> bool:
+    if not sample.items:
+        return False
     size = noise.deviation(sample.sheets, sample.kept) * math.sqrt(sample.kept.sum())
     return size <= noise.QUIET * krylov.norm(sample.sheets)

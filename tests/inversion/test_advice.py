@@ -237,6 +237,36 @@ def test_a_few_huge_bins_do_not_make_a_slice_empty(rng):
         assert ss.reconstruct(ss.Radon(SMALL), data, counts=False).outcomes != "empty"
 
 
+@pytest.mark.parametrize(("peak", "is_empty"), [(0, True), (12, False)])
+def test_a_point_in_few_noisy_views_is_not_empty(rng, peak, is_empty):
+    geometry = beam(64, 8)
+    point = Phantom([Ellipse(1, (0.4, 0.2), (0.015, 0.015))]).project(geometry, rays_per_bin=8)
+    data = peak * point / point.max() + rng.normal(size=point.shape)
+    with warnings.catch_warnings(action="ignore"):
+        result = ss.reconstruct(ss.Radon(geometry), data, counts=False, maxiter=1)
+    assert (result.outcomes == "empty") == is_empty
+
+
+def test_gmres_does_not_wait_for_a_fit_below_the_noise(rng):
+    op = ss.Radon(ss.ParallelBeam(32, np.arange(24) * np.pi / 24, pixel_size=2 / 32))
+    source = Phantom([Ellipse(1, (0.1, 0), (0.6, 0.6))])
+    data = source.project(op.geometry)
+    data += 0.3 * np.sqrt(np.mean(data**2)) * rng.normal(size=data.shape)
+    result = warned("stagnated", ss.reconstruct, op, data, method="gmres")
+    assert error(result.image, source.image(op.geometry)) < 1.5
+
+
+def test_noise_that_the_formula_magnifies_is_sent_to_least_squares(rng):
+    geometry = ss.Linogram(32, pixel_size=1)
+    source, body = (part.image(geometry) for part in ss.phantoms.chest())
+    op = ss.AttenuatedRadon(geometry, 1.3 * body)
+    data = op.forward(source)
+    data += 0.3 * np.sqrt(np.mean(data**2)) * rng.normal(size=data.shape)
+    first = warned("method='least-squares'", ss.reconstruct, op, data, counts=False)
+    better = ss.reconstruct(op, data, method="least-squares")
+    assert error(better.image, source) < 0.8 * error(first.image, source)
+
+
 def test_a_gap_in_the_views_is_sent_to_a_prior():
     geometry = beam_at(64, np.delete(np.arange(0, 180, 3), [20, 21, 22]), field=36)
     op, data, truth = (

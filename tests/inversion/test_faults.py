@@ -144,3 +144,20 @@ def test_noiseless_parts_that_pass_over_a_round_object_leave_no_stuck_bin(rng, s
         with warnings.catch_warnings(record=True, action="always") as caught:
             ss.reconstruct(ss.Radon(geometry), stored(300 * data), method="osem", maxiter=1)
         assert not any("stuck" in str(each.message) for each in caught)
+
+
+def test_a_small_noiseless_source_on_the_axis_is_not_stuck(rng):
+    geometry = beam(48, 120)
+    for centres in rng.uniform(-0.5, 0.5, (12, 2, 2)):
+        parts = [Ellipse(3, tuple(centre), (0.03, 0.06)) for centre in centres]
+        data = Phantom([Ellipse(1, (0, 0), (0.05, 0.05)), *parts]).project(geometry)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            ss.reconstruct(ss.Radon(geometry), np.float32(300 * data), method="osem", maxiter=1)
+        assert not any("stuck" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("offset", [0.25, 0.4, 0.5])
+def test_a_point_on_the_axis_may_spill_into_the_next_bins(rng, offset):
+    geometry = ss.ParallelBeam(32, np.arange(60) * np.pi / 30, axis_offset=offset)
+    means = Phantom([Ellipse(1, (0, 0), (1, 1))]).project(geometry, rays_per_bin=8)
+    assert ss.reconstruct(ss.Radon(geometry), rng.poisson(150 * means)).converged

@@ -86,9 +86,12 @@ def _steadily_tall(inverter: Inverter, rows: Array) -> Array:
         places = np.nonzero(means > limits[..., None])
         is_tall = np.swapaxes(rows, -1, -2)[places] > limits[places[:-1]][..., None]
         stuck[places] = is_tall.mean(axis=-1) >= _USUAL
+    held = np.zeros_like(stuck)
     for column in np.unique(np.nonzero(stuck)[-1]):
-        stuck[..., column] &= not _can_hold_a_source(inverter, column)
-    return stuck
+        if _can_hold_a_source(inverter, column):
+            # Such a source spills into the bins beside it.
+            held[..., max(column - 1, 0) : column + 2] |= stuck[..., column, None]
+    return np.asarray(stuck & ~held)
 
 
 def _can_hold_a_source(inverter: Inverter, column: int) -> bool:

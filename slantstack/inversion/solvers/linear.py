@@ -1,5 +1,6 @@
 """Least squares, with or without a bound, and the solvers on the formula after the transform."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,14 @@ import numpy as np
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
 from slantstack.inversion.solvers import noise, penalised, stopping, systems
-from slantstack.inversion.solvers.outcome import Outcome, Run, blank, is_beyond_noise, judged
+from slantstack.inversion.solvers.outcome import (
+    Outcome,
+    Run,
+    blank,
+    is_beyond_noise,
+    judged,
+    noise_bound,
+)
 from slantstack.inversion.solvers.problem import Options, Problem
 from slantstack.numerics import krylov
 from slantstack.numerics.linear import Pair
@@ -23,8 +31,11 @@ _LONGEST_BASIS, _BASIS_BYTES = 200, 1 << 29
 _SLACK = 10
 # The misfit that sharp edges leave on an ordinary scan, and the noise that is then harmless too.
 _FLOOR = 0.02
-# No edge leaves this misfit, however coarse the scan.
-_FAR = 0.2
+# No edge leaves the first misfit, however coarse the scan. Metal spoils the image at the second.
+_FAR, _FAR_WITH_METAL = 0.2, 0.03
+# The formula's solvers do not lower the misfit, which may lag for long. While it is above this and
+# the noise, there is no image worth stopping for.
+_USELESS = 0.1
 # An image may fit much of the noise, so on noisier data only this close a fit shows there is none.
 _CLOSE_FIT = 0.002
 
@@ -72,9 +83,11 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     tol = options.tol or TOL
     if options.method == "cg":
         steps = _confirmed(steps, plain, signal, tol)
-    rules = stopping.Rules(
-        tol, options.maxiter, problem.noise, rounding, options.method == "bal", options.uses_formula
-    )
+    useless = math.inf
+    if options.uses_formula:
+        useless = max(_USELESS, noise_bound(inverter, problem) / size)
+    is_stationary = options.method == "bal"
+    rules = stopping.Rules(tol, options.maxiter, problem.noise, rounding, is_stationary, useless)
     for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
         if (outcome := state.outcome) is not None:
             projected = item.forward(state.image)
@@ -120,8 +133,8 @@ def _is_misled(inverter: Inverter, problem: Problem, options: Options, misfit: f
     is_plain = not (options.is_regularised or options.nonnegative) and problem.weights is None
     if not (is_plain and inverter.is_preconditioned):
         return False
-    limit = _FLOOR if optical_depth.has_metal(inverter.band_limited_map(problem.index)) else _FAR
-    is_far = misfit > max(limit, _SLACK * (options.tol or TOL))
+    has_metal = optical_depth.has_metal(inverter.band_limited_map(problem.index))
+    is_far = misfit > max(_FAR_WITH_METAL if has_metal else _FAR, _SLACK * (options.tol or TOL))
     return is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem)
 
 

@@ -20,6 +20,8 @@ _UNEXPLAINED_FLAT = 0.995
 _FITTED = 0.2
 # In standard deviations.
 _SIGNIFICANT = 4
+# The peak of a view of white noise stays below this many times its median size.
+_PEAK = 9
 # The noise is only estimated, so a misfit must be this many times as large to go beyond it.
 _BEYOND_NOISE = 1.5
 
@@ -100,7 +102,11 @@ def _blurred_misfit(inverter: Inverter, problem: Problem, image: Array) -> float
 
 
 def is_beyond_noise(gap: float, inverter: Inverter, problem: Problem) -> bool:
-    """Whether noise alone cannot put the data so far from their model."""
+    return not gap <= noise_bound(inverter, problem)
+
+
+def noise_bound(inverter: Inverter, problem: Problem) -> float:
+    """How far noise alone may put the data from their model."""
     data = problem.data
     if not np.iscomplexobj(data) and (step := noise.value_step(data)):
         level = noise.poisson_level(data, step)
@@ -108,7 +114,7 @@ def is_beyond_noise(gap: float, inverter: Inverter, problem: Problem) -> bool:
         level = noise.roughness(inverter.sheets(data), inverter.sheets(problem.kept_bins))
     else:
         level = 0.0
-    return not gap <= _BEYOND_NOISE * level * krylov.norm(data)
+    return _BEYOND_NOISE * level * krylov.norm(data)
 
 
 def is_significant(terms: Array) -> bool:
@@ -125,8 +131,10 @@ def _is_noise(inverter: Inverter, signal: Array, counts: bool) -> bool:
     if not inverter.is_preconditioned:
         # The data of an unknown operator may look like noise.
         return False
-    # An object leaves a mean, or else neighbours that are alike, also if a few bins are huge.
     sheets = inverter.sheets(signal)
+    if np.median(np.abs(sheets).max(axis=-1)) > _PEAK * np.median(np.abs(sheets)):
+        return False
+    # A wider object leaves a mean, or else neighbours that are alike, also if a few bins are huge.
     products = sheets[:, 1:] * sheets[:, :-1].conj(), sheets[..., 1:] * sheets[..., :-1].conj()
     sums = [terms.real for terms in (signal, -signal, *products)]
     return not any(is_significant(terms) or is_significant(np.sign(terms)) for terms in sums)

@@ -11,9 +11,6 @@ from slantstack.numerics.krylov import Steps
 
 # Progress over the later half of the steps, and at least this many, is judged by these factors.
 _WINDOW, _MISFIT_GAIN, _RESIDUAL_GAIN = 8, 0.9, 0.3
-# The formula's solvers do not lower the misfit, which may lag for long. While it is above this,
-# there is no image worth stopping for, and the residual need only gain as much as a misfit.
-_USELESS = 0.1
 # A later iterate is noisier, so it must fit clearly better to be preferred.
 _CLEARLY_BETTER = 0.98
 # A stationary iteration has diverged once its residual is this many times its least.
@@ -29,7 +26,8 @@ class Rules(NamedTuple):
     """No residual below this can be believed."""
     stationary: bool
     """A stationary iteration may be slow and still converge, but it can diverge."""
-    uses_formula: bool
+    useless: float
+    """While the misfit is above this, the residual need only gain as much as a misfit."""
 
 
 def follow(
@@ -66,8 +64,7 @@ def _judge(residuals: list[float], scores: list[float], rules: Rules) -> Outcome
     elif len(residuals) > _WINDOW + 1:
         window = max(_WINDOW, len(residuals) // 2)
         fitting = min(scores) < _MISFIT_GAIN * min(scores[:-window])
-        is_patient = rules.uses_formula and min(scores) > _USELESS
-        gain = _MISFIT_GAIN if is_patient else _RESIDUAL_GAIN
+        gain = _MISFIT_GAIN if min(scores) > rules.useless else _RESIDUAL_GAIN
         solving = min(residuals) < gain * min(residuals[:-window])
         if not (fitting or solving):
             return Outcome.STAGNATED
