@@ -195,11 +195,11 @@ def test_a_solved_system_may_leave_the_data_unexplained(method, radius, outcome)
     assert any("the support" in str(each.message) for each in caught) is (outcome != "converged")
 
 
-def test_a_loose_tol_leaves_a_misfit_and_no_alarm():
+def test_a_given_tol_may_leave_a_misfit_and_no_alarm():
     op = attenuated(linogram(32))
     source = Phantom([Ellipse(1, (0.05, 0), (0.7, 0.5))]).image(op.geometry)
     support = np.hypot(*op.geometry.points()) < 0.5
-    assert ss.reconstruct(op, op.forward(source), counts=False, support=support, tol=0.1).converged
+    assert ss.reconstruct(op, op.forward(source), counts=False, support=support, tol=1e-3).converged
 
 
 def with_an_implant(geometry, mu):

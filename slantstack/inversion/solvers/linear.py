@@ -27,7 +27,7 @@ STEPS = 200
 
 # GMRES restarts once its basis has this many images, or takes this much memory.
 _LONGEST_BASIS, _BASIS_BYTES = 200, 1 << 29
-# The residual of G, or the misfit, may be so many times the residual that `tol` is on.
+# The residual of G may be so many times that of `G* G`.
 _SLACK = 10
 # The misfit that sharp edges leave on an ordinary scan, and the noise that is then harmless too.
 _FLOOR = 0.02
@@ -130,11 +130,12 @@ def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outc
 
 def _is_misled(inverter: Inverter, problem: Problem, options: Options, misfit: float) -> bool:
     """Whether a scan's system is solved although no image fits its data, as behind metal."""
-    is_plain = not (options.is_regularised or options.nonnegative) and problem.weights is None
-    if not (is_plain and inverter.is_preconditioned):
+    # Each of these asks for something other than the closest fit to all bins.
+    has_aim = options.tol is not None or options.is_regularised or options.nonnegative
+    if has_aim or problem.weights is not None or not inverter.is_preconditioned:
         return False
     has_metal = optical_depth.has_metal(inverter.band_limited_map(problem.index))
-    is_far = misfit > max(_FAR_WITH_METAL if has_metal else _FAR, _SLACK * (options.tol or TOL))
+    is_far = misfit > (_FAR_WITH_METAL if has_metal else _FAR)
     return is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem)
 
 
