@@ -42,7 +42,9 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
         return Faults(np.array(False), np.array(False), 0.0)
     signal = inverter.without_high_gains(data if background is None else data - background)
     raw, rows = (np.moveaxis(values, core.view_axis, -2) for values in (data, signal))
-    frozen = _frozen(inverter, raw) & (np.median(rows, axis=-2) != 0)
+    frozen = _frozen(inverter, raw)
+    # A bin may repeat its own background.
+    frozen[frozen] = np.median(np.swapaxes(rows, -1, -2)[frozen], axis=-1) != 0
     stuck = (frozen | _steadily_tall(inverter, rows))[..., None, :]
     spikes, height = _spikes(np.where(stuck, 0, rows) if stuck.any() else rows)
     return Faults(
@@ -69,10 +71,8 @@ def _frozen(inverter: Inverter, rows: Array) -> Array:
     is_high = others[..., 1:, :] > np.maximum(level, least)[..., None]
     stretch = (is_high & (np.diff(others, axis=-2) == 0)).mean(axis=-2).max(axis=-1, keepdims=True)
     # A small source on the axis is passed over in few views, so on weaker evidence none may differ.
-    is_counted, is_white = (
-        count.is_step and count.is_confirmed,
-        count.is_confirmed or count.is_rounded,
-    )
+    is_counted = count.is_step and count.is_confirmed
+    is_white = count.is_confirmed or count.is_rounded
     is_sure = is_counted | (is_white & (share == 1))
     return np.asarray(frozen & is_sure & (stretch < _STRETCH) & (middle >= least))
 
