@@ -25,6 +25,7 @@ def _matrix(terms: int | None, scale: float, n: int, zero_padding: int) -> Array
     return spectra.dense(op)
 
 
+@cache
 def singular_ends(terms: int | None, scale: float, n: int, zero_padding: int, cg: int) -> Array:
     matrix = _matrix(terms, scale, n, zero_padding)
     if cg:

@@ -39,7 +39,8 @@ def test_defaults_give_a_good_image_and_can_be_repeated(run, tmp_path, half, cou
     printed = run("reconstruct scan.hdr --mu mu.npy -o out.npy")
     assert not printed.err
     assert error(truth) < bound
-    flags = re.search(r"Chose (--method osem --subsets \d .*), because", printed.out)[1]
+    subsets = 7 if half else 8
+    flags = re.search(f"Chose (--method osem --subsets {subsets} .*), because", printed.out)[1]
     assert "Chose" not in run(f"reconstruct scan.hdr --mu mu.npy {flags} -o again.npy").out
     np.testing.assert_array_equal(np.load("again.npy"), np.load("out.npy"))
 

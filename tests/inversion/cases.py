@@ -24,6 +24,13 @@ def counted(total, n=64, views=60, subject="chest"):
     return op, np.random.default_rng(1).poisson(means), truth
 
 
+def solved(op, data, **options):
+    """The result, and all that was said of it."""
+    with warnings.catch_warnings(record=True, action="always") as said:
+        result = ss.reconstruct(op, data, **options)
+    return result, " ".join(str(each.message) for each in said)
+
+
 def warned(message, call, *arguments, **options):
     """The result of a call that gives this warning, and maybe others."""
     with warnings.catch_warnings(record=True, action="always") as caught:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 import slantstack as ss
 from benchmarks.accuracy.scenes import camera, scanned
 from slantstack.phantoms import Ellipse, Phantom
-from tests.inversion.cases import counted, expected, warned
+from tests.inversion.cases import counted, expected, solved, warned
 from tests.references import error, image_error
 from tests.transforms.cases import CHEST, HEART, attenuated, beam, beam_at, disc, linogram
 
@@ -190,9 +190,9 @@ def test_a_solved_system_may_leave_the_data_unexplained(method, radius, outcome)
     op = attenuated(linogram(32))
     source = Phantom([Ellipse(1, (0.05, 0), (0.7, 0.5))]).image(op.geometry)
     data, support = op.forward(source), np.hypot(*op.geometry.points()) < radius
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        assert ss.reconstruct(op, data, method=method, support=support).outcomes == outcome
-    assert any("the support" in str(each.message) for each in caught) is (outcome != "converged")
+    result, said = solved(op, data, method=method, support=support)
+    assert result.outcomes == outcome
+    assert ("the support" in said) is (outcome != "converged")
 
 
 def test_a_given_tol_may_leave_a_misfit_and_no_alarm():
@@ -225,9 +225,8 @@ def test_the_operators_own_data_reach_their_digits_behind_metal():
 @pytest.mark.parametrize(("depth", "is_said"), [(7.9, False), (8.1, True)])
 def test_a_failure_names_an_opaque_map(rng, depth, is_said):
     op = ss.AttenuatedRadon(ss.Linogram(16), np.full((16, 16), depth / 16))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        ss.reconstruct(op, op.forward(rng.random((16, 16))), method="least-squares", maxiter=2)
-    assert any("nearly opaque" in str(each.message) for each in caught) is is_said
+    _, said = solved(op, op.forward(rng.random((16, 16))), method="least-squares", maxiter=2)
+    assert ("nearly opaque" in said) is is_said
 
 
 def test_a_few_huge_bins_do_not_make_a_slice_empty(rng):

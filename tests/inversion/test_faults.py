@@ -1,7 +1,6 @@
 """Faulty bins are named, and healthy ones never are."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ import pytest
 import slantstack as ss
 from benchmarks.accuracy.scenes import camera
 from slantstack.phantoms import Ellipse, Phantom
-from tests.inversion.cases import Gains, expected, warned
+from tests.inversion.cases import Gains, expected, solved, warned
 from tests.references import error
 from tests.transforms.cases import beam
 
@@ -44,9 +43,9 @@ def test_bins_that_repeat_a_value_are_stuck_even_on_the_axis(rng, value, is_said
     op, means, _ = expected(3e4, 32, 48)
     counts = rng.poisson(means)
     counts[:, 14:19] = value
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        assert ss.reconstruct(op, counts, maxiter=1, smoothing=0).options["method"] == "osem"
-    assert any("is stuck, and 4 more" in str(each.message) for each in caught) is is_said
+    result, said = solved(op, counts, maxiter=1, smoothing=0)
+    assert result.options["method"] == "osem"
+    assert ("is stuck, and 4 more" in said) is is_said
 
 
 def test_a_round_object_repeats_its_values_without_noise():
@@ -81,9 +80,8 @@ def test_air_that_repeats_a_level_is_not_stuck(rng, level):
     geometry = beam(32, 48)
     counts = rng.poisson(300 * Phantom([Ellipse(1, (0, 0), (0.6, 0.6))]).project(geometry)) + level
     assert ss.reconstruct(ss.Radon(geometry), counts, method="osem", background=level).converged
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        ss.reconstruct(ss.Radon(geometry), counts - level + 30, method="osem")
-    assert not any("stuck" in str(each.message) for each in caught)
+    _, said = solved(ss.Radon(geometry), counts - level + 30, method="osem")
+    assert "stuck" not in said
 
 
 def test_a_count_in_a_bin_of_low_gain_is_no_spike(rng):
@@ -141,9 +139,8 @@ def test_noiseless_parts_that_pass_over_a_round_object_leave_no_stuck_bin(rng, s
         parts = [Ellipse(3, tuple(c), tuple(a)) for c, a in zip(centres, axes, strict=True)]
         geometry = beam(40, views)
         data = Phantom([Ellipse(1, (0, 0), (radius, radius)), *parts]).project(geometry)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            ss.reconstruct(ss.Radon(geometry), stored(300 * data), method="osem", maxiter=1)
-        assert not any("stuck" in str(each.message) for each in caught)
+        _, said = solved(ss.Radon(geometry), stored(300 * data), method="osem", maxiter=1)
+        assert "stuck" not in said
 
 
 def test_a_small_noiseless_source_on_the_axis_is_not_stuck(rng):
@@ -151,9 +148,8 @@ def test_a_small_noiseless_source_on_the_axis_is_not_stuck(rng):
     for centres in rng.uniform(-0.5, 0.5, (12, 2, 2)):
         parts = [Ellipse(3, tuple(centre), (0.03, 0.06)) for centre in centres]
         data = Phantom([Ellipse(1, (0, 0), (0.05, 0.05)), *parts]).project(geometry)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            ss.reconstruct(ss.Radon(geometry), np.float32(300 * data), method="osem", maxiter=1)
-        assert not any("stuck" in str(each.message) for each in caught)
+        _, said = solved(ss.Radon(geometry), np.float32(300 * data), method="osem", maxiter=1)
+        assert "stuck" not in said
 
 
 @pytest.mark.parametrize("offset", [0.25, 0.4, 0.5])

@@ -1,26 +1,17 @@
 """Each limit that the manual gives, with a case on either side of it."""
 
-import warnings
-
 import numpy as np
 import pytest
 
 import slantstack as ss
 from slantstack.phantoms import Ellipse, Phantom
-from tests.inversion.cases import Gains
+from tests.inversion.cases import Gains, solved
 
 GEOMETRY = ss.ParallelBeam(32, np.arange(64) * np.pi / 32, pixel_size=2 / 32)
 OP = ss.Radon(GEOMETRY)
 X, Y = GEOMETRY.points()
 BLOB = np.exp(-((X - 0.1) ** 2 + (Y + 0.05) ** 2) / 0.06)
 SMOOTH = (OP @ BLOB).clip(0)
-
-
-def solved(op, data, **options):
-    """The result, and all that was said of it."""
-    with warnings.catch_warnings(record=True, action="always") as said:
-        result = ss.reconstruct(op, data, **options)
-    return result, " ".join(str(each.message) for each in said)
 
 
 def unexplainable(misfit):

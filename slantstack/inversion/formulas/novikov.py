@@ -41,7 +41,7 @@ class PlainPass:
         return self._backproject(self._filtered(data))
 
     def transpose(self, image: Array) -> Array:
-        plan, channels = self.plan, self._project(image)
+        plan, channels = self.plan, self._back.project(image * self.plan.seen)
         data = np.empty((len(plan.lines), plan.lines.bins), plan.lines.dtype)
 
         def fill(views: slice) -> None:
@@ -58,9 +58,6 @@ class PlainPass:
             return out
         plan.each_block(lambda at: self._filter(at, plan.corrected(at, data[at]), out[:, at]))
         return out
-
-    def _project(self, image: Array) -> Array:
-        return self._back.project(image * self.plan.seen)
 
     def _backproject(self, channels: Array) -> Array:
         image = self._back.backproject(channels)

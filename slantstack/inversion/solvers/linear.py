@@ -8,14 +8,7 @@ import numpy as np
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
 from slantstack.inversion.solvers import noise, penalised, stopping, systems
-from slantstack.inversion.solvers.outcome import (
-    Outcome,
-    Run,
-    blank,
-    is_beyond_noise,
-    judged,
-    noise_bound,
-)
+from slantstack.inversion.solvers.outcome import Outcome, Run, blank, judged, noise_bound
 from slantstack.inversion.solvers.problem import Options, Problem
 from slantstack.numerics import krylov
 from slantstack.numerics.linear import Pair
@@ -94,10 +87,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
             gap = krylov.norm(problem.kept(projected - signal))
             if is_watched and gap <= size * _floor(inverter, problem, options, outcome):
                 outcome = Outcome.CONVERGED
-            left = problem.misfit(projected)
-            if outcome is Outcome.CONVERGED and _is_misled(inverter, problem, options, left):
-                outcome = Outcome.UNEXPLAINED
-            outcome = judged(outcome, inverter, problem, state.image, left, counts=False)
+            left, most = problem.misfit(projected), _limit(inverter, problem, options, outcome)
+            outcome = judged(outcome, inverter, problem, state.image, left, counts=False, most=most)
         yield state._replace(outcome=outcome)
 
 
@@ -128,15 +119,15 @@ def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outc
     return _FLOOR if deviation * strong**0.5 <= _FLOOR * krylov.norm(data) else _CLOSE_FIT
 
 
-def _is_misled(inverter: Inverter, problem: Problem, options: Options, misfit: float) -> bool:
-    """Whether a scan's system is solved although no image fits its data, as behind metal."""
+def _limit(inverter: Inverter, problem: Problem, options: Options, outcome: Outcome) -> float:
+    """The most misfit for a scan whose system is solved. No image may fit, as behind metal."""
     # Each of these asks for something other than the closest fit to all bins.
     has_aim = options.tol is not None or options.is_regularised or options.nonnegative
-    if has_aim or problem.weights is not None or not inverter.is_preconditioned:
-        return False
+    is_plain = not has_aim and problem.weights is None and inverter.is_preconditioned
+    if not (is_plain and outcome is Outcome.CONVERGED):
+        return math.inf
     has_metal = optical_depth.has_metal(inverter.band_limited_map(problem.index))
-    is_far = misfit > (_FAR_WITH_METAL if has_metal else _FAR)
-    return is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem)
+    return _FAR_WITH_METAL if has_metal else _FAR
 
 
 def _iteration(

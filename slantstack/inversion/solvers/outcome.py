@@ -1,5 +1,6 @@
 """How a run ends, and what its last misfit says of the image."""
 
+import math
 from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
@@ -76,16 +77,18 @@ def judged(
     image: Array,
     misfit: float,
     counts: bool,
+    most: float = math.inf,
 ) -> Outcome:
     """A solver's own outcome, unless its image is so far from the data that more must be said.
 
-    The image's `misfit` is relative to the data less their background.
+    The image's `misfit` is relative to the data less their background. A solver may allow less of
+    it than the limits here, with `most`.
     """
     if misfit > _FITTED and _is_noise(inverter, problem.signal, counts):
         return Outcome.EMPTY
     is_flat = problem.data.ndim == 1
     limit = _UNEXPLAINED_COUNTS if counts else _UNEXPLAINED_FLAT if is_flat else _UNEXPLAINED
-    is_far = misfit > limit and outcome is not Outcome.DIVERGED
+    is_far = misfit > min(limit, most) and outcome is not Outcome.DIVERGED
     if not (is_far and is_beyond_noise(misfit * krylov.norm(problem.signal), inverter, problem)):
         return outcome
     if counts and inverter.is_preconditioned and _blurred_misfit(inverter, problem, image) <= limit:
