@@ -135,9 +135,11 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
     if counts.judge(sample).are_counts:
         return f"{what}, and the data look like counts: OSEM suits them better"
     default = choice.linear_method(inverter, options._replace(method="auto"), False)
-    if options.method != default and given.weights is None:
-        return f"{what}: the default method suits these data better"
     is_quiet = _is_quiet(sample)
+    # GMRES magnifies noise, so it is no remedy for least squares on noisy data.
+    is_better = is_quiet or options.uses_formula
+    if options.method != default and given.weights is None and is_better:
+        return f"{what}: the default method suits these data better"
     is_short = len(worst.residuals) <= linear.STEPS
     if is_exhausted and (is_short or is_quiet or options.is_regularised):
         return more_steps

@@ -266,6 +266,24 @@ def test_noise_that_the_formula_magnifies_is_sent_to_least_squares(rng):
     assert error(better.image, source) < 0.8 * error(first.image, source)
 
 
+def test_least_squares_on_noise_is_not_sent_back_to_gmres(rng):
+    angles = np.arange(66) * np.pi / 66
+    geometry = ss.ParallelBeam(31, angles, pixel_size=1, bins=46, bin_size=2 / 3)
+    source, body = ss.phantoms.chest()
+    op, data = ss.AttenuatedRadon(geometry, body.image(geometry)), source.project(geometry, body)
+    data += 0.2 * np.sqrt(np.mean(data**2)) * rng.normal(size=data.shape)
+    first = warned("noise= tells it where", ss.reconstruct, op, data, method="least-squares")
+    truth = source.image(geometry)
+    assert error(ss.reconstruct(op, data, noise=0.2).image, truth) < error(first.image, truth)
+
+
+def test_gmres_gives_up_early_on_a_coarse_scan_that_no_image_fits():
+    op, means, truth = expected(1, 41, 64)
+    support = np.hypot(*op.geometry.points()) < 7
+    result = warned("did not converge", ss.reconstruct, op, means, method="gmres", support=support)
+    assert error(result.image, truth) < 1.5
+
+
 def test_a_gap_in_the_views_is_sent_to_a_prior():
     geometry = beam_at(64, np.delete(np.arange(0, 180, 3), [20, 21, 22]), field=36)
     op, data, truth = (

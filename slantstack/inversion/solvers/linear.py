@@ -77,7 +77,8 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     if options.method == "cg":
         steps = _confirmed(steps, plain, signal, tol)
     useless = math.inf
-    if options.uses_formula:
+    # On a coarse scan, more steps only magnify what is aliased.
+    if options.uses_formula and inverter.is_dense:
         useless = max(_USELESS, noise_bound(inverter, problem) / size)
     is_stationary = options.method == "bal"
     rules = stopping.Rules(tol, options.maxiter, problem.noise, rounding, is_stationary, useless)
