@@ -10,9 +10,9 @@ from typing import NamedTuple
 from fractional_fft import threads
 from slantstack import errors
 from slantstack.inversion.families import Inverter, inverter_of
-from slantstack.inversion.measures import counts, prior_weight, splitting
+from slantstack.inversion.measures import counts, fit, prior_weight, splitting
 from slantstack.inversion.measures.sample import Sample, Survey
-from slantstack.inversion.solvers import linear, noise, osem
+from slantstack.inversion.solvers import linear, osem
 from slantstack.inversion.solvers.penalties import penalty_of
 from slantstack.inversion.solvers.problem import Options
 from slantstack.operators.core import Core
@@ -26,6 +26,9 @@ _PLAIN_UPDATES = 32
 _VIEWS_IN_A_SUBSET = 4
 # The step of FISTA, relative to the image, at which it stops; and the least such for counts.
 _PRIOR_TOL, _LEAST_COUNTS_TOL = 2e-5, 1e-4
+# A half scan magnifies a misfit tenfold. Beyond the first OSEM has less error than GMRES, and
+# beyond the second least squares has. Behind metal a wrong image fits all but the third.
+_FIT_FOR_OSEM, _FIT_FOR_LEAST_SQUARES, _FIT_WITH_METAL = 0.01, 0.02, 0.002
 
 
 class Choice(NamedTuple):
@@ -33,10 +36,11 @@ class Choice(NamedTuple):
     reason: str
 
 
-def needs_data(asked: Options) -> bool:
+def needs_data(core: Core, asked: Options) -> bool:
     """Whether the options leave anything for the data to decide."""
     if asked.prior is None:
-        return asked.method == "auto" and asked.counts is not False
+        may_be_gmres = _is_plain(asked) and inverter_of(core).is_dense
+        return asked.method == "auto" and (asked.counts is not False or may_be_gmres)
     may_be_counts = asked.method == "osem" or (asked.method == "auto" and asked.counts is not False)
     is_open = asked.tol is None or asked.method == "auto"
     return asked.prior.weight is None or (may_be_counts and is_open)
@@ -51,7 +55,10 @@ def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None)
             "call choose_method on those that hold the object, and pass its options"
         )
     with threads.budget(core.workers):
-        are_counts, evidence = _are_counts(asked, sample)
+        verdict = _are_counts(asked, sample)
+        are_counts, evidence = verdict.are_counts, verdict.evidence
+        if is_unfit := _no_image_fits(inverter, asked, is_weighted, sample, verdict):
+            are_counts, evidence = verdict.suit_osem, f"{evidence}, and no image fits them closely"
         asked = asked._replace(counts=are_counts)
         is_open = asked.method == "auto"
         wants_linear = asked.prior is None and (asked.tol is not None or asked.tikhonov > 0)
@@ -66,23 +73,58 @@ def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None)
         elif asked.method == "osem":
             options, answer = _plain_osem(inverter, asked), "OSEM runs"
         else:
-            options, answer = _linear(inverter, asked, is_weighted)
+            options, answer = _linear(inverter, asked, is_weighted or is_unfit)
             if is_open and are_counts:
                 evidence = _warn_of_counts(asked, evidence)
     return Choice(options._replace(smoothing=options.smoothing or 0.0), f"{evidence}, so {answer}")
 
 
-def _are_counts(asked: Options, sample: Sample | None) -> tuple[bool, str]:
+def _are_counts(asked: Options, sample: Sample | None) -> counts.Verdict:
     if asked.method != "auto":
         are_counts = asked.method == "osem" if asked.counts is None else asked.counts
-        return are_counts, f"the method {asked.method!r} is asked for"
+        return counts.Verdict(are_counts, f"the method {asked.method!r} is asked for")
     if asked.counts is False:
-        return False, "the data are said not to be counts"
+        return counts.Verdict(False, "the data are said not to be counts")
     assert sample is not None
     if asked.counts is None and asked.subsets is None:
         return counts.judge(sample)
     said = "the data are said to be counts" if asked.counts else "subsets are for counts"
-    return True, f"{said}, with about {sample.noise_level:.1%} of noise" if sample.items else said
+    level = f", with about {sample.noise_level:.1%} of noise" if sample.items else ""
+    return counts.Verdict(True, said + level)
+
+
+def _is_plain(asked: Options) -> bool:
+    """Whether nothing says what to solve for, or when to stop."""
+    has_aim = asked.tol is not None or asked.is_regularised or asked.nonnegative
+    return asked.method == "auto" and asked.prior is None and not has_aim
+
+
+def _no_image_fits(
+    inverter: Inverter,
+    asked: Options,
+    is_weighted: bool,
+    sample: Sample | None,
+    verdict: counts.Verdict,
+) -> bool:
+    """Tried only where a linear solver would magnify the misfit, and another method would not."""
+    if sample is None or not sample.items or not _is_plain(asked):
+        return False
+    if verdict.are_counts or verdict.are_fitted:
+        return False
+    method = linear_method(inverter, asked, is_weighted)
+    if verdict.suit_osem and _has_metal(inverter):
+        misfit = _FIT_WITH_METAL
+    elif verdict.suit_osem and inverter.is_dense:
+        misfit = _FIT_FOR_OSEM
+    elif method == "gmres":
+        misfit = _FIT_FOR_LEAST_SQUARES
+    else:
+        return False
+    return not fit.reaches(sample.items[-1], misfit, method)
+
+
+def _has_metal(inverter: Inverter) -> bool:
+    return any(map(optical_depth.has_metal, inverter.band_limited_maps()))
 
 
 def _warn_of_counts(asked: Options, evidence: str) -> str:
@@ -112,9 +154,6 @@ def _measured_osem(inverter: Inverter, asked: Options, sample: Sample) -> tuple[
     passes, width = asked.maxiter, asked.smoothing if len(inverter.core.image_shape) > 1 else 0.0
     if not sample.items or (passes is not None and width is not None):
         return plain, "OSEM runs"
-    if max(sample.noise_level, noise.roughness(sample.sheets, sample.kept)) <= noise.QUIET:
-        passes = passes or splitting.horizons(plain.subsets, inverter.deblurs)[-1]
-        return plain._replace(maxiter=passes), "OSEM runs, and they are too smooth to need a filter"
     found = [name for name, value in (("passes", passes), ("smoothing", width)) if value is None]
     passes, width = splitting.best_stop(sample, plain.subsets, passes, width)
     answer = f"OSEM runs with the {' and the '.join(found)} that did best on two halves of them"
@@ -146,8 +185,8 @@ def _with_prior(asked: Options, sample: Sample | None, are_counts: bool) -> tupl
     return options, answer
 
 
-def _linear(inverter: Inverter, asked: Options, is_weighted: bool) -> tuple[Options, str]:
-    method = linear_method(inverter, asked, is_weighted)
+def _linear(inverter: Inverter, asked: Options, shuns_formula: bool) -> tuple[Options, str]:
+    method = linear_method(inverter, asked, shuns_formula)
     if asked.method in ("auto", "cg"):
         inverter.warn_if_undetermined()
     is_slow = method == "bal" or asked.nonnegative or not inverter.is_preconditioned
@@ -161,15 +200,14 @@ def _linear(inverter: Inverter, asked: Options, is_weighted: bool) -> tuple[Opti
     return asked._replace(method=method, maxiter=steps), answers[method]
 
 
-def linear_method(inverter: Inverter, asked: Options, is_weighted: bool) -> str:
+def linear_method(inverter: Inverter, asked: Options, shuns_formula: bool) -> str:
     """The solver for data that are not counts. As a solver, "cg" is CG on `G* G`."""
     if asked.method not in ("auto", "cg"):
         return asked.method
     # The formula needs every bin alike, and knows no bound.
-    if is_weighted or asked.nonnegative or not inverter.is_dense:
+    if shuns_formula or asked.nonnegative or not inverter.is_dense:
         return "least-squares"
     if asked.method == "cg":
         return "cg"
     # It magnifies noise too, and what rings around metal.
-    has_metal = any(map(optical_depth.has_metal, inverter.band_limited_maps()))
-    return "least-squares" if asked.is_regularised or has_metal else "gmres"
+    return "least-squares" if asked.is_regularised or _has_metal(inverter) else "gmres"

@@ -23,7 +23,7 @@ from slantstack.operators.core import Core, Shape
 def choose(request: Request) -> chunks.Delayed:
     """The `Choice`, which reads only the slices of its survey."""
     core, asked, is_weighted = request.core, request.asked, request.is_weighted
-    if not choice.needs_data(asked):
+    if not choice.needs_data(core, asked):
         return chunks.constant(choice.choose(core, asked, is_weighted, None))
     survey = Survey.of(core, request.data, request.arrays)
     job = partial(_choose, asked, is_weighted, survey.is_whole)

@@ -214,7 +214,7 @@ def test_maxiter_alone_iterates_whatever_the_noise(run, tmp_path):
     scan = write(tmp_path)
     assert "--method fbp" in run("reconstruct -o out.npy", scan).out
     printed = run("reconstruct -o out.npy --maxiter 2", scan).out
-    assert "--method osem --subsets 8 --maxiter 2, because --maxiter is given" in printed
+    assert re.search("osem --subsets 8 --maxiter 2 --smooth .*, because --maxiter is", printed)
 
 
 def test_warnings_advise_flags_and_not_keywords(capsys):

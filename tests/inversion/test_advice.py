@@ -211,7 +211,7 @@ def with_an_implant(geometry, mu):
 
 def test_metal_is_sent_to_osem():
     op, data, truth = with_an_implant(ss.Linogram(32, pixel_size=1), 1.5)
-    first = warned("has metal", ss.reconstruct, op, data)
+    first = warned("has metal", ss.reconstruct, op, data, counts=False)
     assert (first.method, first.outcomes) == ("least-squares", "unexplained")
     better = ss.reconstruct(op, data, method="osem")
     assert error(better.image, truth) < 0.5 * error(first.image, truth)
@@ -246,6 +246,27 @@ def test_a_point_in_few_noisy_views_is_not_empty(rng, peak, is_empty):
     assert (result.outcomes == "empty") == is_empty
 
 
+@pytest.mark.parametrize("are_counts", [True, False])
+@pytest.mark.parametrize(("peak", "is_empty"), [(0, True), (7, False)])
+def test_a_point_that_no_view_shows_alone_is_not_empty(rng, are_counts, peak, is_empty):
+    op = expected(1, 48, 48)[0]
+    point = Phantom([Ellipse(1, (4, 3), (0.4, 0.4))]).project(op.geometry, rays_per_bin=8)
+    data = rng.poisson(peak * point / point.max() + 5, (6, *point.shape))
+    result, _ = solved(op, data, background=5, counts=are_counts, maxiter=2)
+    assert ((result.outcomes == "empty") == is_empty).all()
+
+
+def test_noise_in_many_slices_of_few_views_is_not_called_a_cut_off_object(rng):
+    assert np.isfinite(ss.fbp(ss.Radon(beam(16, 8)), rng.normal(size=(500, 8, 16)))).all()
+
+
+@pytest.mark.parametrize("views", [12, 60])
+def test_many_counts_of_a_point_in_one_bin_are_counts(rng, views):
+    op = ss.Radon(camera(33, views))
+    for counts in rng.poisson(1e5 * (np.arange(33) == 16), (12, views, 33)):
+        assert ss.choose_method(op, counts, maxiter=1, smoothing=0)[0]["method"] == "osem"
+
+
 def test_gmres_does_not_wait_for_a_fit_below_the_noise(rng):
     op = ss.Radon(ss.ParallelBeam(32, np.arange(24) * np.pi / 24, pixel_size=2 / 32))
     source = Phantom([Ellipse(1, (0.1, 0), (0.6, 0.6))])
@@ -261,7 +282,7 @@ def test_noise_that_the_formula_magnifies_is_sent_to_least_squares(rng):
     op = ss.AttenuatedRadon(geometry, 1.3 * body)
     data = op.forward(source)
     data += 0.3 * np.sqrt(np.mean(data**2)) * rng.normal(size=data.shape)
-    first = warned("method='least-squares'", ss.reconstruct, op, data, counts=False)
+    first = warned("method='least-squares'", ss.reconstruct, op, data, method="gmres")
     better = ss.reconstruct(op, data, method="least-squares")
     assert error(better.image, source) < 0.8 * error(first.image, source)
 

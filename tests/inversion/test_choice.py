@@ -155,7 +155,7 @@ def test_the_caller_has_the_last_word():
     data = ss.phantoms.Phantom([ss.phantoms.Gaussian(1, (0.1, 0), 0.2)]).project(op.geometry)
     assert "too smooth" in ss.choose_method(op, data)[1]
     options, _ = ss.choose_method(op, data, counts=True)
-    assert (options["method"], options["maxiter"], options["smoothing"]) == ("osem", 20, 0)
+    assert (options["method"], options["maxiter"], options["smoothing"]) == ("osem", 20, 1.2)
 
 
 @pytest.mark.parametrize(

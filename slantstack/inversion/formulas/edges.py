@@ -57,6 +57,8 @@ def _sector_means(edges: Array) -> tuple[Array, Array]:
     squares = np.abs(grain) ** 2 / 6
     squares = squares[:, np.clip(np.arange(views) - 1, 0, squares.shape[1] - 1)]
     pooled, levels, excesses = squares.mean(axis=1, keepdims=True), [], []
+    # Among many slices of few views, some look far quieter than they are.
+    pooled = np.maximum(pooled, np.median(pooled, axis=0))
     for sectors in {max(1, min(count, views // _LEAST_VIEWS)) for count in _SECTORS}:
         starts = np.arange(sectors) * views // sectors
         lengths = np.diff(starts, append=views)[:, None]

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from slantstack.inversion import arrays
+from slantstack.inversion.measures import fit
 from slantstack.inversion.measures.sample import Item, Sample
-from slantstack.inversion.solvers import linear, noise
-from slantstack.inversion.solvers.problem import Options
-from slantstack.numerics import krylov
+from slantstack.inversion.solvers import noise
 
 # A few bins may be negative by accident, but not this share of them.
 _MANY_BINS = 0.01
@@ -29,6 +28,10 @@ class Verdict(NamedTuple):
     are_counts: bool
     evidence: str
     """A clause about the data."""
+    suit_osem: bool = False
+    """Of data that are not counts: whether OSEM could take them all the same."""
+    are_fitted: bool = False
+    """Whether an image is known to explain them closely."""
 
 
 def judge(sample: Sample) -> Verdict:
@@ -43,7 +46,7 @@ def judge(sample: Sample) -> Verdict:
     count = sample.measured_count
     level = noise.poisson_level(sheets, count.size)
     if not count.is_step and min(level, _HIDDEN * noise.roughness(sheets, kept)) <= noise.QUIET:
-        return Verdict(False, "the data are too smooth to be counts")
+        return Verdict(False, "the data are too smooth to be counts", suit_osem=True)
     is_scanner = fullest.inverter.is_preconditioned
     if not (is_scanner or _is_positive(fullest)):
         return Verdict(False, "the data come from an operator with negative weights")
@@ -53,8 +56,8 @@ def judge(sample: Sample) -> Verdict:
         is_plain = count.is_confirmed or is_scanner
     else:
         is_plain = count.is_confirmed and level > _PLAIN_NOISE
-    if is_determined and not is_plain and _is_fitted(fullest, min(_OF_NOISE * level, _OF_DATA)):
-        return Verdict(False, "the data are fitted too closely to be counts")
+    if is_determined and not is_plain and fit.reaches(fullest, min(_OF_NOISE * level, _OF_DATA)):
+        return Verdict(False, "the data are fitted too closely to be counts", are_fitted=True)
     return Verdict(True, f"the data are counts with about {sample.noise_level:.1%} of noise")
 
 
@@ -63,12 +66,3 @@ def _is_positive(item: Item) -> bool:
     problem = item.problem
     means = item.inverter.core.item(problem.index).forward(1.0 * problem.support)
     return bool(means.any() and arrays.could_be_counts(means))
-
-
-def _is_fitted(item: Item, misfit: float) -> bool:
-    """Whether least squares reaches this misfit before it stalls, as on an operator's own data."""
-    inverter, problem = item.inverter, item.problem._replace(noise=misfit)
-    options = Options("least-squares", maxiter=linear.STEPS, noise=misfit)
-    *_, last = linear.run(inverter, problem, options)
-    gap = inverter.core.item(problem.index).forward(last.image) - problem.signal
-    return krylov.norm(problem.kept(gap)) <= 1.01 * misfit * krylov.norm(problem.data)

@@ -24,6 +24,8 @@ _MEDIAN_SQUARE = 0.455
 # Counts have a variance of one step of their values times their mean. An estimate of that ratio
 # agrees with them if it lies between these.
 _POISSON = 0.5, 1.5
+# Where fewer bins than this hold the counts, as of a point, chance may make the ratio this small.
+_FEW_BINS, _BY_CHANCE = 400, 0.01
 # With so few counts in a window, the median says little, and no edge stands out of the noise.
 _SPARSE = 3
 # The narrow window takes in the bins over which interpolation spreads a count.
@@ -111,7 +113,9 @@ def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
     can_tell = views.max() >= _ENOUGH_VIEWS and kept.sum() >= _UNBROKEN * (views * bins).sum()
     is_white = bool(can_tell and wide / _ALIKE < narrow < wide * _ALIKE)
     # On few views the wide window may fall far short by chance.
-    if any(_POISSON[0] * step < each < _POISSON[1] * step for each in (size, narrow)):
+    is_few = sheets.sum(dtype=float) ** 2 < _FEW_BINS * krylov.norm(sheets) ** 2
+    least = _BY_CHANCE if is_few else _POISSON[0]
+    if any(least * step < each < _POISSON[1] * step for each in (size, narrow)):
         return CountSize(step, is_step=True, is_confirmed=True)
     if not step or size < step:
         return CountSize(size, is_confirmed=is_white, leak=leak)
@@ -138,7 +142,9 @@ def value_step(data: Array) -> float:
                     whole.sum() / np.rint(whole / step).sum() if np.any(whole > step / 2) else step
                 )
             is_whole = np.abs(values / step - np.rint(values / step)) < 0.05
-            if np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
+            # Many counts of a point are all near one value, which is no step.
+            is_level = len(values) > 3 and np.ptp(np.rint(values[values != 0] / step)) == 0
+            if not is_level and np.average(is_whole, weights=repeats * (values != 0)) >= _ON_STEPS:
                 return float(step)
     # The few values of a point source lie too far apart to show their step. If they are whole, they
     # are so on any scale that is a high enough power of two.

@@ -23,6 +23,8 @@ _FITTED = 0.2
 _SIGNIFICANT = 4
 # The peak of a view of white noise stays below this many times its median size.
 _PEAK = 9
+# The back-projection of noise stays below this many times its median size.
+_PEAK_IN_IMAGE = 12
 # The noise is only estimated, so a misfit must be this many times as large to go beyond it.
 _BEYOND_NOISE = 1.5
 
@@ -84,7 +86,8 @@ def judged(
     The image's `misfit` is relative to the data less their background. A solver may allow less of
     it than the limits here, with `most`.
     """
-    if misfit > _FITTED and _is_noise(inverter, problem.signal, counts):
+    is_noise = misfit > _FITTED and _is_noise(inverter, problem.signal, counts)
+    if is_noise and not _has_point(inverter, problem, counts):
         return Outcome.EMPTY
     is_flat = problem.data.ndim == 1
     limit = _UNEXPLAINED_COUNTS if counts else _UNEXPLAINED_FLAT if is_flat else _UNEXPLAINED
@@ -141,3 +144,14 @@ def _is_noise(inverter: Inverter, signal: Array, counts: bool) -> bool:
     products = sheets[:, 1:] * sheets[:, :-1].conj(), sheets[..., 1:] * sheets[..., :-1].conj()
     sums = [terms.real for terms in (signal, -signal, *products)]
     return not any(is_significant(terms) or is_significant(np.sign(terms)) for terms in sums)
+
+
+def _has_point(inverter: Inverter, problem: Problem, counts: bool) -> bool:
+    """Whether a source too small to show in a view, or in their sum, shows along its own rays."""
+    if not inverter.is_preconditioned:
+        return False
+    item = inverter.for_counts(problem.index) if counts else inverter.core.item(problem.index)
+    sums, shares = (np.abs(item.adjoint(x)) for x in (problem.signal, 1.0 * problem.kept_bins))
+    inside = problem.support & (shares > 1e-3 * shares.max())
+    means = sums[inside] / shares[inside]
+    return bool(means.size and means.max() > _PEAK_IN_IMAGE * np.median(means))
