@@ -6,6 +6,7 @@ With --update, each notebook that passes also replaces its source, and its thumb
 import argparse
 import base64
 import io
+import re
 import sys
 import tempfile
 import time
@@ -26,6 +27,8 @@ CELL_SECONDS = 300
 PICTURE_WIDTH = 900
 THUMBNAIL_BOX = (640, 260)
 COLOURS = 144
+# Said only on a new install.
+COMPILING = re.compile(r"slantstack is compiling .*\s*")
 
 
 def faults(path: Path) -> list[str]:
@@ -44,6 +47,10 @@ def faults(path: Path) -> list[str]:
             client.execute(cwd=BUILD)
         except (CellExecutionError, CellTimeoutError) as error:
             found.append(str(error))
+    for cell in notebook.cells:
+        for output in list(cell.get("outputs", ())):
+            if output.get("name") == "stderr" and COMPILING.fullmatch(output.text):
+                cell.outputs.remove(output)
     nbformat.write(notebook, BUILD / path.name)
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
     return found + [output.text for output in outputs if output.get("name") == "stderr"]

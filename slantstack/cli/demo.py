@@ -53,13 +53,16 @@ def run(args: argparse.Namespace) -> None:
     plot.sinogram(data, geometry, ax=axes[2], title="data", unit="cm", cmap="inferno")
     profile(truth, title="through the heart", label="truth", style="k-")
 
+    def solve(name: str) -> Array:
+        return fbp(AttenuatedRadon(geometry, mu) if name == "corrected" else Radon(geometry), data)
+
     for name, ax in ("uncorrected", axes[3]), ("corrected", axes[4]):
+        image = solve(name)  # The first call loads the kernels, or compiles them.
         start = time.perf_counter()
-        operator = AttenuatedRadon(geometry, mu) if name == "corrected" else Radon(geometry)
-        image = fbp(operator, data)
+        solve(name)
         seconds = time.perf_counter() - start
         error = _error(image, truth, geometry)
-        console.say(f"{name:>11}: error {error:5.1%}, time {seconds:.2f} s with set-up")
+        console.say(f"{name:>11}: error {error:5.1%}, time {seconds:.3f} s")
         activity(image, ax=ax, title=f"{name}: error {error:.1%}")
         profile(image, label=name)
     # Room for the legend above the curves.
