@@ -1,12 +1,16 @@
 """Compile every kernel now, so that no later call waits for the compiler."""
 
 import argparse
+import itertools
+import os
+import subprocess
+import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fractional_fft import memory, threads
 from slantstack.cli import console
 from slantstack.engine.lanes.stack import LEAST_N
 from slantstack.geometry import Collimator, ParallelBeam
@@ -15,6 +19,9 @@ from slantstack.operators import Operator
 from slantstack.transforms import AttenuatedRadon, Camera, ExponentialRadon, Radon, SlantStack
 
 _PRECISIONS = ("float64", "float32")
+_BYTES_OF_A_PROCESS = 1 << 29
+# In seconds, between two looks at a process.
+_PATIENCE = 0.05
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,22 +81,61 @@ def _gathers(dtype: str) -> None:
     _both_ways(SlantStack(np.arange(16), [0, 1, 3, 7], [0, 0.1, 0.3], dtype=dtype))
 
 
-_JOBS: dict[str, Callable[[str], None]] = {
-    "Radon on large images": _large,
-    "AttenuatedRadon": _attenuated,
-    "AttenuatedRadon.derivative": _derivative,
-    "OSEM and priors": _counts,
-    "Camera": _camera,
-    "a complex mu, and ExponentialRay": _complex,
-    "SlantStack": _gathers,
-}
+# The jobs of a group share kernels, or are too short to be worth a process. The longest is first.
+_GROUPS: list[dict[str, Callable[[str], None]]] = [
+    {"AttenuatedRadon": _attenuated, "AttenuatedRadon.derivative": _derivative},
+    {"Radon on large images": _large},
+    {
+        "OSEM and priors": _counts,
+        "Camera": _camera,
+        "a complex mu, and ExponentialRay": _complex,
+        "SlantStack": _gathers,
+    },
+]
+
+
+def compile_group(group: int, dtype: str) -> None:
+    """What each process of the command runs."""
+    for name, job in _GROUPS[group].items():
+        start = time.perf_counter()
+        job(dtype)
+        print(f"{name}, {dtype}: {time.perf_counter() - start:.1f} s")
+
+
+def _start(group: int, dtype: str) -> subprocess.Popen[str]:
+    """numba compiles one kernel at a time in a process. These are no real scans, so none warns."""
+    code = f"from {__name__} import compile_group; compile_group({group}, {dtype!r})"
+    return subprocess.Popen(
+        [sys.executable, "-P", "-W", "ignore", "-c", code],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def _report_if_done(process: subprocess.Popen[str]) -> bool:
+    try:
+        lines = process.communicate(timeout=_PATIENCE)[0].splitlines()
+    except subprocess.TimeoutExpired:
+        return False
+    if process.returncode:
+        raise OSError(f"compiling failed with status {process.returncode}: {''.join(lines[-1:])}")
+    console.say(*lines)
+    return True
 
 
 def run(args: argparse.Namespace) -> None:
     dtypes = [args.dtype] if args.dtype else _PRECISIONS
-    for name, job in _JOBS.items():
-        for dtype in dtypes:
-            start = time.perf_counter()
-            with warnings.catch_warnings(action="ignore"):  # These are no real scans.
-                job(dtype)
-            console.say(f"{name}, {dtype}: {time.perf_counter() - start:.1f} s")
+    waiting = list(itertools.product(range(len(_GROUPS)), dtypes))
+    most = max(1, min(threads.cores(), memory.capacity() // _BYTES_OF_A_PROCESS))
+    running: list[subprocess.Popen[str]] = []
+    try:
+        while waiting or running:
+            while waiting and len(running) < most:
+                running.append(_start(*waiting.pop(0)))
+            running = [process for process in running if not _report_if_done(process)]
+    finally:
+        for process in running:
+            process.kill()
+            process.communicate()

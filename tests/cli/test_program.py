@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from slantstack.cli import console
+from slantstack.cli import console, main
 from slantstack.errors import AccuracyWarning
 from tests.io.scans import write_scan
 
@@ -51,13 +51,26 @@ def test_each_kind_of_warning_is_one_line(capsys):
 
 
 @pytest.mark.slow
-def test_prepare_compiles_what_later_calls_need(run):
-    from slantstack.engine.cascade.kernels import split
-    from slantstack.engine.derivative.kernels import perturb, pull
-    from slantstack.engine.gathers.kernels import add_up
-
+def test_prepare_compiles_what_later_calls_need(run, monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert len(run("prepare --dtype float64").out.splitlines()) == 7
-    for kernel in split, perturb, pull:
-        stencils = {len(kinds[3]) for kinds in kernel.signatures if kinds[0].dtype.bitwidth == 64}
-        assert stencils == {4, 6, 8}
-    assert add_up.signatures
+    later = """
+import numpy as np, slantstack as ss
+from numba.core import event
+source, body = ss.phantoms.chest()
+with event.install_recorder("numba:compile") as seen:
+    for n, tol in (128, None), (70, 1e-5), (300, None):
+        geometry = ss.ParallelBeam(n, np.radians(np.arange(0, 360, 3)), pixel_size=38.4 / n)
+        op = ss.AttenuatedRadon(geometry, body.image(geometry), tol=tol)
+        data = op.forward(source.image(geometry))
+        ss.fbp(op, data), op.derivative(source.image(geometry)).adjoint(data)
+        ss.fbp(ss.Radon(geometry), data), ss.reconstruct(op, abs(data), method="osem", maxiter=1)
+assert not seen.buffer, {str(each.data["dispatcher"]) for _, each in seen.buffer}
+"""
+    subprocess.run([sys.executable, "-c", later], check=True)
+
+
+def test_prepare_names_the_cause_of_a_failure(monkeypatch, capsys):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert main(["prepare"]) == 2
+    assert "NUMBA_DISABLE_JIT is set" in capsys.readouterr().err

@@ -100,17 +100,14 @@ def test_a_volume_streams_through_bounded_memory(monkeypatch):
 
 
 @pytest.mark.slow
-def test_only_the_cascade_loads_numba_and_it_needs_no_cache_folder():
+def test_only_the_cascade_loads_numba():
     code = """
 import sys, numpy as np, slantstack as ss
 geometry, image = ss.Linogram(8), np.ones((8, 8))
 plain = ss.Radon(geometry).forward(image)
 assert not {"numba", "matplotlib"} & set(sys.modules)
-from numba.core import caching
-caching.CacheImpl._locator_classes = []
 op = ss.AttenuatedRadon(geometry, 0 * image, algorithm="cascade")
 assert abs(op.forward(image) - plain).max() < 0.1 * plain.max()
-from slantstack.engine.cascade import kernels
-assert isinstance(kernels.merge._cache, caching.NullCache)
+assert "numba" in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -18,8 +18,7 @@ from slantstack.numerics.compiled.store import Store
 _config: Any = numba.config
 _results: Any = compiler.CompileResult
 
-announced = threading.Event()
-"""Set once the user knows that kernels are being compiled."""
+_announced = threading.Event()
 
 
 class KernelCache:
@@ -62,9 +61,9 @@ class KernelCache:
 def _announce(will_keep: bool) -> None:
     """Only where somebody is waiting: on a terminal or in a notebook."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    if announced.is_set() or not (in_notebook or sys.stderr.isatty()):
+    if _announced.is_set() or not (in_notebook or sys.stderr.isatty()):
         return
-    announced.set()
+    _announced.set()
     later = (
         "They are kept on disk, so each is compiled only once."
         if will_keep

@@ -55,5 +55,7 @@ def _imports(node: ast.AST) -> Iterator[list[str]]:
 def _file_of(name: list[str]) -> Path:
     """That of the module itself, or of the one that holds this name."""
     place = _PACKAGE.joinpath(*name[1:])
-    files = [file for at in (place, place.parent) for file in (at / "__init__.py", Path(f"{at}.py"))]
+    files = [
+        file for at in (place, place.parent) for file in (at / "__init__.py", Path(f"{at}.py"))
+    ]
     return next((file for file in files if file.is_file()), files[-1])

@@ -10,6 +10,7 @@ import os
 import secrets
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 _SUFFIX = ".kernel"
@@ -30,7 +31,7 @@ class Store:
         self._prefix = f"{self._family}{_short(version)}."
 
     def load(self, key: str) -> bytes | None:
-        folders = self.folders()
+        folders = list(self._folders(to_write=False))
         if self._named_folder and _is_writable(folders[0]):
             # It takes the place of the others, except those that came filled and are read-only.
             folders[1:] = [folder for folder in folders[1:] if not _is_writable(folder)]
@@ -44,7 +45,7 @@ class Store:
 
     def save(self, key: str, code: bytes) -> None:
         """In the first folder that takes it."""
-        for folder in self.folders():
+        for folder in self._folders(to_write=True):
             # Not tempfile, whose files no other user could read.
             part = folder / f"{self._prefix}{secrets.token_hex(6)}.part"
             try:
@@ -60,31 +61,30 @@ class Store:
 
     @property
     def can_save(self) -> bool:
-        return any(map(_is_writable, self.folders()))
+        return any(map(_is_writable, self._folders(to_write=True)))
 
-    def folders(self) -> list[Path]:
+    def _folders(self, to_write: bool) -> Iterator[Path]:
         """The one that is named, that beside the source, the user's, and a temporary one."""
         own = f"{self._source.parent.name}-{_short(str(self._source.parent))}"
-        named = [Path(self._named_folder, "slantstack", own)] if self._named_folder else []
-        folders = [*named, self._source.parent / "__pycache__"]
-        for find in _user_folder, _private_folder:
-            with contextlib.suppress(OSError, RuntimeError):
-                folders.append(find() / own)
-        return folders
+        if self._named_folder:
+            yield Path(self._named_folder, f"slantstack-{own}")
+        yield self._source.parent / "__pycache__"
+        for find in _user_folder, lambda: _private_folder(make=to_write):
+            try:
+                yield find() / own
+            except (OSError, RuntimeError):
+                continue
 
     def _name(self, key: str) -> str:
         return f"{self._prefix}{_short(key)}{_SUFFIX}"
 
     def _clear_outdated(self, folder: Path) -> None:
-        with contextlib.suppress(OSError):
-            for file in folder.iterdir():
-                is_ours = file.name.startswith(self._family) and file.suffix in (_SUFFIX, ".part")
-                # Release 0.1 left these.
-                is_numbas = file.suffix in (".nbi", ".nbc") and file.name.startswith(
-                    f"{self._source.stem}."
-                )
-                if is_numbas or (is_ours and not file.name.startswith(self._prefix)):
-                    _remove(file)
+        # The last pattern is that of numba's own cache, which release 0.1 used.
+        for pattern in f"{self._family}*{_SUFFIX}", f"{self._source.stem}.*.nb[ci]":
+            with contextlib.suppress(OSError):
+                for file in folder.glob(pattern):
+                    if not file.name.startswith(self._prefix):
+                        _remove(file)
 
 
 def _remove(file: Path) -> None:
@@ -104,12 +104,13 @@ def _user_folder() -> Path:
     return Path(os.environ.get(variable) or Path.home() / usual, "slantstack")
 
 
-def _private_folder() -> Path:
+def _private_folder(make: bool) -> Path:
     """Among the temporary files. Cached code gets run, so nobody else may be able to write it."""
     if not hasattr(os, "getuid"):
         raise OSError("this system does not tell whose a folder is")
     folder = Path(tempfile.gettempdir(), f"slantstack-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
+    if make:
+        folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
     if status.st_uid != os.getuid() or status.st_mode & 0o077:
         raise PermissionError(f"others may write to {folder}")
