@@ -6,40 +6,18 @@ import os
 import sys
 from pathlib import Path
 
-_PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
+from fractional_fft import limits
 
 
 class TooLargeError(ValueError, MemoryError):
     """Bad input and a lack of memory at once, so that either handler catches it."""
 
 
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except (OSError, ValueError):
-        return ""
-
-
-def group_limit(memberships: str, root: Path) -> float:
-    """The least limit of the process's control groups and those above them, in either version."""
-    files = [root / "memory.max", root / "memory/memory.limit_in_bytes"]
-    for line in memberships.splitlines():
-        controllers, _, path = line.partition(":")[2].partition(":")
-        group = Path(path.lstrip("/"))
-        for level in group, *group.parents:
-            if not controllers:
-                files.append(root / level / "memory.max")
-            elif "memory" in controllers.split(","):
-                files.append(root / "memory" / level / "memory.limit_in_bytes")
-    limits = (_text(file).strip() for file in files)
-    return min((int(limit) for limit in limits if limit.isdigit()), default=math.inf)
-
-
 @functools.cache
 def _machine_limit() -> float:
     has_pages = hasattr(os, "sysconf")
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if has_pages else math.inf
-    return min(physical, group_limit(_text(_PROC / "cgroup"), _CGROUPS))
+    return min(physical, limits.memory())
 
 
 def _process_limit() -> float:
@@ -51,7 +29,7 @@ def _process_limit() -> float:
     room = math.inf
     for kind, column in (resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            pages = _text(_PROC / "statm").split()
+            pages = limits.words(Path("/proc/self/statm"))
             room = min(room, limit - (int(pages[column]) * resource.getpagesize() if pages else 0))
     return max(room, 0)
 

@@ -1,9 +1,22 @@
-"""The library's own warnings."""
+"""The library's own warnings, and ways to drop warnings that no other thread feels.
 
+`warnings.catch_warnings` swaps the filters of the whole process. If two threads overlap in it, the
+later one restores the earlier one's for good.
+"""
+
+import contextlib
+import contextvars
 import inspect
+import re
+import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from typing import Any
 
 _OWN = ("slantstack.", "fractional_fft.")
+
+_is_quiet = contextvars.ContextVar("is_quiet", default=False)
 
 
 class AccuracyWarning(UserWarning):
@@ -16,7 +29,46 @@ class ConvergenceWarning(AccuracyWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warns at the nearest line outside the library, which is the one that a user can change."""
+    if _is_quiet.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_OWN):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Drops the library's own warnings, in this thread and in the loops that it starts."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
+
+
+class _InOneThread(threading.local):
+    """A filter's pattern. It runs no Python, so no thread can cut in while filters are read."""
+
+    match: Any = re.compile("(?!)").match
+
+
+@contextlib.contextmanager
+def ignoring_all() -> Iterator[None]:
+    """Drops the warnings of any package, in this thread alone."""
+    if getattr(sys.flags, "context_aware_warnings", False):
+        with warnings.catch_warnings(action="ignore"):
+            yield
+        return
+    pattern = _InOneThread()
+    filters: Any = warnings.filters
+    entry = ("ignore", pattern, Warning, None, 0)
+    pattern.match = re.compile("").match
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        # Another thread may have copied the filters, or cleared them.
+        del pattern.match
+        with contextlib.suppress(ValueError):
+            filters.remove(entry)

@@ -53,6 +53,7 @@ def _cascades(dtype: str) -> Iterator[AttenuatedRadon]:
 def _attenuated(dtype: str) -> None:
     for op in _cascades(dtype):
         _both_ways(op)
+        fbp(op, np.zeros(op.data_shape))
 
 
 def _derivative(dtype: str) -> None:

@@ -1,14 +1,24 @@
 """Parses the command line, runs a subcommand, and turns its outcome into an exit status."""
 
 import argparse
-from collections.abc import Sequence
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from slantstack import __version__
 from slantstack.cli import console, demo, info, prepare, reconstruct
 
 _COMMANDS = {"demo": demo, "info": info, "prepare": prepare, "reconstruct": reconstruct}
-_BAD_INPUT, _INTERRUPTED = 2, 130
+# A shell reports a signal as its number plus the second.
+_BAD_INPUT, _SIGNALLED = 2, 128
+# A batch system sends the first, and a terminal that closes the second.
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class _Terminated(KeyboardInterrupt):
+    """Its argument is the signal's number."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,18 +41,36 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextlib.contextmanager
+def _ending_as_on_ctrl_c() -> Iterator[None]:
+    """So that partial files are removed. A signal that is ignored or handled already stays so."""
+
+    def interrupt(number: int, _: object) -> NoReturn:
+        raise _Terminated(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [each for each in _ENDINGS if is_main and signal.getsignal(each) is signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, interrupt)
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or the process's, and return its exit status."""
     try:
         args = _parser().parse_args(argv)
-        with console.plain_warnings():
+        with _ending_as_on_ctrl_c(), console.plain_warnings():
             args.run(args)
     except SystemExit as stop:  # how argparse ends --help and --version
         return int(stop.code or 0)
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         console.complain("error", str(error) or type(error).__name__)
         return _BAD_INPUT
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         console.complain("error", "interrupted")
-        return _INTERRUPTED
+        return _SIGNALLED + int(stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
     return 0

@@ -4,13 +4,12 @@ import argparse
 import dataclasses
 import re
 import time
-import warnings
 from pathlib import Path
 
+from slantstack import errors
 from slantstack.cli import attenuation, console, method, physics, scan, volume
 from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
-from slantstack.errors import AccuracyWarning
 from slantstack.io import Study, files, volumes
 from slantstack.io.study import whole_detector
 from slantstack.plot import sheets
@@ -106,7 +105,7 @@ def _whole_model(args: argparse.Namespace, whole: Study, blur: Blur | None) -> v
     """Of all rows, if the map has them."""
     try:
         # What is wrong with the map on the rows that are written has been said.
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with errors.quiet():
             mu = attenuation.load(args, whole, slice(None))
     except ValueError:
         console.say("Note: the map is for these rows only, so the method is chosen on them alone")

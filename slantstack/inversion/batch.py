@@ -48,6 +48,7 @@ def solve(
         """An item's states, with those that anyone looks at written to the images."""
         problem = arrays.problem_at(index, places[index], data, given)
         for state in solver.run(inverter, problem, options):
+            threads.checkpoint()
             if callback is not None or state.outcome is not None:
                 smooth = gaussian(state.image, options.smoothing or 0, problem.support)
                 images[places[index]] = smooth * problem.unit

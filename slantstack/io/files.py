@@ -4,12 +4,11 @@ import contextlib
 import os
 import secrets
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
-from slantstack import memory
+from slantstack import errors, memory
 from slantstack.io.text import printable, quoted, spellings
 
 
@@ -51,7 +50,7 @@ def decoding(what: str) -> Iterator[None]:
     Its warnings are dropped: they are about the letter of a standard, and readers check the values.
     """
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with errors.ignoring_all():
             yield
     except (_UnreadableError, memory.TooLargeError):
         raise

@@ -5,16 +5,14 @@ unexplained. Unlike `compatibility` this takes half scans, since the image must 
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slantstack import checks
+from slantstack import checks, errors
 from slantstack.checks import Array
-from slantstack.errors import AccuracyWarning
 from slantstack.geometry import ParallelBeam
 from slantstack.inversion.iterative import reconstruct
 from slantstack.processing.inputs import checked_scan
@@ -158,9 +156,8 @@ def _shrinking(fine: int, coarse: int, span: int) -> Array:
 def _misfit(geometry: ParallelBeam, counts: Array, maps: Array) -> float:
     from scipy.ndimage import gaussian_filter
 
-    with warnings.catch_warnings():
-        # The reconstruction itself warns of whatever is wrong with the scan.
-        warnings.simplefilter("ignore", AccuracyWarning)
+    # The reconstruction itself warns of whatever is wrong with the scan.
+    with errors.quiet():
         op = AttenuatedRadon(geometry, maps, algorithm="spectral", workers=1)
         subsets = min(4, geometry.views)
         image = reconstruct(op, counts, method="osem", subsets=subsets, maxiter=12).image

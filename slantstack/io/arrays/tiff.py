@@ -1,6 +1,7 @@
 """TIFF files of one grey page, or a stack of equal ones."""
 
 import contextlib
+import contextvars
 import functools
 import logging
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from slantstack import extras
 from slantstack.checks import Array
 from slantstack.io import files
 from slantstack.io.arrays.stored import Part, Stored, check_size
+
+_complaints = contextvars.ContextVar[list[str] | None]("complaints", default=None)
 
 
 def pages(path: Path) -> dict[str, Stored]:
@@ -80,18 +83,21 @@ def _opened(path: Path) -> Iterator[Any]:
 @contextlib.contextmanager
 def _strict() -> Iterator[None]:
     """tifffile only logs damage, and goes on with fewer pages or with zeros."""
+    # It is added once and stays: its removal could make another thread skip a filter.
+    logging.getLogger("tifffile").addFilter(_keep_complaint)
     complaints: list[str] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            complaints.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(keep)
+    token = _complaints.set(complaints)
     try:
         yield
     finally:
-        logger.removeFilter(keep)
+        _complaints.reset(token)
     if complaints:
         raise ValueError(complaints[0])
+
+
+def _keep_complaint(record: logging.LogRecord) -> bool:
+    """It lets pass whatever does not come from this module's own reading."""
+    complaints = _complaints.get()
+    if complaints is not None and record.levelno >= logging.WARNING:
+        complaints.append(record.getMessage())
+    return complaints is None
