@@ -9,6 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 _MOST_AXES = 64
 
 
+class NotFiniteError(ValueError):
+    """It keeps the array's name and the first bad index, for a caller that gave only a part."""
+
+    name = ""
+    index: tuple[int, ...] = ()
+
+
 def count(name: str, value: int, least: int = 1) -> int:
     """A whole number, no smaller than `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
@@ -38,10 +45,12 @@ def finite_array(name: str, values: ArrayLike) -> NDArray[Any]:
         raise TypeError(f"{name} has dtype {array.dtype}, but must hold numbers")
     if array.dtype.kind in "fc" and not (finite := np.isfinite(array)).all():
         first = tuple(np.argwhere(~finite)[0].tolist())
-        raise ValueError(
+        refusal = NotFiniteError(
             f"{name} has {finite.size - finite.sum()} NaN or infinite values, the first at "
             f"index {first}, but must be finite"
         )
+        refusal.name, refusal.index = name, first
+        raise refusal
     return array
 
 

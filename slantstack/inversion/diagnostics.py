@@ -17,6 +17,7 @@ from slantstack.numerics import krylov
 from slantstack.numerics.linear import Linear
 from slantstack.numerics.scaling import normalised
 from slantstack.operators import Operator, solvable_core
+from slantstack.operators.operator import as_rows
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -74,10 +75,13 @@ def half_scan_operators(op: Operator, *, support: ArrayLike | None = None) -> Ha
 
     def flat(apply: Linear) -> Linear:
         def on_vector(vector: Array) -> Array:
-            with threads.budget(op.workers):
-                return apply(inside * vector.reshape(inside.shape)).ravel()
+            return apply(inside * vector.reshape(inside.shape)).ravel()
 
-        return on_vector
+        def on_rows(rows: Array) -> Array:
+            with threads.budget(op.workers):
+                return np.apply_along_axis(on_vector, -1, as_rows(rows, inside.size))
+
+        return on_rows
 
     def operator(apply: Linear, transpose: Linear) -> "LinearOperator":
         shape = inside.size, inside.size

@@ -1,7 +1,6 @@
 """`reconstruct` on a dask array. The choice is one task, on which those of all chunks depend."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,30 +25,35 @@ def choose(request: Request) -> chunks.Delayed:
     if not choice.needs_data(core, asked):
         return chunks.constant(choice.choose(core, asked, is_weighted, None))
     survey = Survey.of(core, request.data, request.arrays)
-    job = partial(_choose, asked, is_weighted, survey.is_whole)
+    job = partial(_choose, asked, is_weighted, survey.is_whole, survey.places)
     return chunks.gathered(job, survey.core, survey.data, *survey.arrays)
 
 
 def _choose(
-    asked: Options, is_weighted: bool, is_whole: bool, core: Core, data: Array, *arrays: Any
+    asked: Options,
+    is_weighted: bool,
+    is_whole: bool,
+    places: Sequence[Sequence[int]],
+    core: Core,
+    data: Array,
+    *arrays: Any,
 ) -> Choice:
-    return choice.choose(core, asked, is_weighted, Survey(core, data, Arrays(*arrays), is_whole))
+    survey = Survey(core, data, Arrays(*arrays), is_whole, places)
+    with chunks.locating(places):
+        return choice.choose(core, asked, is_weighted, survey)
 
 
 def reconstruct(request: Request) -> Result:
     chosen, (core, arrays) = choose(request), request.to_solve()
     items = core.batch(request.data, to_data=False)
-    # Each chunk learns where it lies, so that a warning can name a bin of the whole array.
-    ranks = np.arange(math.prod(items)).reshape(items)
-    job, summarise = partial(_solve, items), partial(of_endings, batch=items)
-    parts = chunks.solve(job, core, request.data, [ranks, *arrays], chosen, summarise)
+    summarise = partial(of_endings, batch=items)
+    parts = chunks.solve(_solve, core, request.data, arrays, chosen, summarise)
     return _rebuilt([*parts, chunks.as_array(partial(of_choice, batch=items), chosen)])
 
 
 def _solve(
-    items: Shape, chosen: Choice, core: Core, data: Array, ranks: Array, *arrays: Any
+    chosen: Choice, core: Core, origin: Shape, data: Array, *arrays: Any
 ) -> tuple[Array, list[Ending]]:
-    origin = tuple(map(int, np.unravel_index(np.min(ranks), items))) if np.size(ranks) else ()
     return batch.solve(core, data, Arrays(*arrays), chosen.options, origin=origin)
 
 

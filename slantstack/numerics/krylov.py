@@ -10,9 +10,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.numerics.linear import Linear
+from slantstack.numerics.linear import Linear, LinearMap
 
 Steps = Iterator[tuple[Array, float]]
+
+# A singular value is found to this share, if a random start has at least the second times the usual
+# amount of its vector. It has less once in a hundred times.
+_NORM_TOL, _UNLUCKY = 1e-3, 0.01
 
 
 def dot(a: Array, b: Array) -> complex:
@@ -88,3 +92,30 @@ def resumed(iteration: Callable[[Array], Steps], apply: Linear, b: Array, start:
         yield start, 0.0
     for change, residual in iteration(lacking) if share else ():
         yield start + change, share * residual
+
+
+def largest_singular_value(linear: LinearMap, start: Array) -> float:
+    """By Golub and Kahan's bidiagonalisation, from a random `start`.
+
+    scipy's `svds` keeps twenty vectors, and may stop at a cluster below a value that stands alone.
+    """
+    least_share = _UNLUCKY / math.sqrt(start.size)
+    # In so many steps Chebyshev's polynomial lifts that share above all that is further than the
+    # tolerance below it.
+    root = math.sqrt(2 * _NORM_TOL)
+    steps = math.ceil(math.log(2 / (least_share * root)) / (2 * root))
+    bidiagonal = np.zeros((steps, steps + 1))
+    right, left, beta, value = start / norm(start), np.zeros(()), 0.0, 0.0
+    for k in range(steps):
+        left = linear.forward(right) - beta * left
+        if alpha := norm(left):
+            left = left / alpha
+        right = linear.adjoint(left) - alpha * right
+        bidiagonal[k, k : k + 2] = alpha, (beta := norm(right))
+        vectors, values, _ = np.linalg.svd(bidiagonal[: k + 1, : k + 1])
+        value = float(values[0])
+        # A larger value that is still hidden would leave at least this residual.
+        if beta * abs(vectors[-1, 0]) <= _NORM_TOL * least_share * value:
+            break
+        right = right / beta
+    return value

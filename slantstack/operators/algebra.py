@@ -3,7 +3,7 @@
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.numerics.linear import LinearMap, Pair
+from slantstack.numerics.linear import Linear, LinearMap, Pair
 from slantstack.operators.core import Core, Shape
 
 
@@ -73,10 +73,7 @@ class Product(_Derived):
             outer = Stacked(outer, made[:-shared])
         elif len(taken) > shared:
             inner = Stacked(inner, taken[:-shared])
-        if outer.least_batch and inner.least_batch and outer.slices != inner.slices:
-            raise ValueError(
-                f"the left operator has {outer.slices} slices, but the right one {inner.slices}"
-            )
+        _check_slices(outer, inner)
         self._outer, self._inner = outer, inner
         super().__init__(inner.image_shape, outer.data_shape, outer, inner)
         self.view_axis = outer.view_axis
@@ -102,6 +99,71 @@ class Product(_Derived):
 
     def __repr__(self) -> str:
         return f"({self._outer!r} @ {self._inner!r})"
+
+
+class _Factor(Core):
+    """A number, as an operator on the data of another."""
+
+    def __init__(self, factor: complex, inner: Core) -> None:
+        super().__init__(inner.data_shape, inner.data_shape, inner.dtype, None)
+        self.factor, self.is_complex = factor, isinstance(factor, complex)
+        self.view_axis = inner.view_axis
+
+    def item(self, index: int) -> LinearMap:
+        def times(factor: complex) -> Linear:
+            return lambda values: np.multiply(factor, values, dtype=self.result_type(values))
+
+        return Pair(times(self.factor), times(self.factor.conjugate()))
+
+
+class Scaled(Product):
+    """As a product, it keeps what the solvers know of the operator within."""
+
+    def __init__(self, factor: complex, inner: Core) -> None:
+        if not abs(factor) <= float(np.finfo(inner.dtype).max):
+            raise ValueError(f"the factor is {factor}, but must be finite in {inner.dtype}")
+        self._factor = factor
+        super().__init__(_Factor(factor, inner), inner)
+
+    def subset(self, views: Array) -> Core | None:
+        inner = self._inner.subset(views)
+        return None if inner is None else Scaled(self._factor, inner)
+
+    def __repr__(self) -> str:
+        return f"({self._factor} * {self._inner!r})"
+
+
+class Sum(_Derived):
+    def __init__(self, first: Core, second: Core) -> None:
+        left, right = (f"{each.image_shape} to {each.data_shape}" for each in (first, second))
+        if left != right:
+            raise ValueError(f"the left operator maps {left}, but the right one {right}")
+        _check_slices(first, second)
+        self._first, self._second = first, second
+        super().__init__(first.image_shape, first.data_shape, first, second)
+        self.view_axis = first.view_axis
+
+    def item(self, index: int) -> LinearMap:
+        first, second = self._first.item(index), self._second.item(index)
+        return Pair(
+            lambda image: first.forward(image) + second.forward(image),
+            lambda data: first.adjoint(data) + second.adjoint(data),
+        )
+
+    def subset(self, views: Array) -> Core | None:
+        if self._second.view_axis != self.view_axis:
+            return None
+        return Sum(subset(self._first, views), subset(self._second, views))
+
+    def __repr__(self) -> str:
+        return f"({self._first!r} + {self._second!r})"
+
+
+def _check_slices(left: Core, right: Core) -> None:
+    if left.least_batch and right.least_batch and left.slices != right.slices:
+        raise ValueError(
+            f"the left operator has {left.slices} slices, but the right one {right.slices}"
+        )
 
 
 class Picked(_Derived):

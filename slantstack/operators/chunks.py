@@ -4,23 +4,28 @@ Calls on numpy arrays never come here. Dask is imported only once the caller has
 arrays.
 """
 
+import contextlib
 import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from fractional_fft.checks import NotFiniteError
 from slantstack.checks import Array, is_chunked
 from slantstack.numerics.cache import Cache
-from slantstack.operators.core import Core
+from slantstack.operators.core import Core, Shape
 
 Chunked = Any
 """A `dask.array.Array`."""
 Delayed = Any
 """A `dask.delayed.Delayed`."""
+
+# The arguments that start with the batch's axes.
+_BATCHED = "image", "data", "weights", "background", "start"
 
 
 def run(job: Callable[[Core, Array], Array], core: Core, values: Chunked, to_data: bool) -> Array:
@@ -29,9 +34,24 @@ def run(job: Callable[[Core, Array], Array], core: Core, values: Chunked, to_dat
 
 
 def _checking(
-    job: Callable[[Core, Array], Array], to_data: bool, core: Core, values: Array
+    job: Callable[[Core, Array], Array], to_data: bool, core: Core, origin: Shape, values: Array
 ) -> Array:
     return job(core, core.checked_input(values, to_data))
+
+
+@contextlib.contextmanager
+def locating(places: Sequence[Sequence[int]]) -> Iterator[None]:
+    """For work on some slices, whose places in the whole batch are given for each of its axes."""
+    try:
+        yield
+    except NotFiniteError as error:
+        if error.name not in _BATCHED:
+            raise
+        outer = (int(along[k]) for along, k in zip(places, error.index, strict=False))
+        raise ValueError(
+            f"{error.name} has a NaN or infinite value at index "
+            f"{(*outer, *error.index[len(places) :])}, but must be finite"
+        ) from None
 
 
 def solve(
@@ -42,9 +62,10 @@ def solve(
     shared: Delayed,
     summarise: Callable[[list[Any]], Sequence[Any]],
 ) -> list[Chunked]:
-    """Likewise for `job(shared, core, data, *alongside)`, which gives images and a note on each.
+    """Likewise for `job(shared, core, origin, data, *alongside)`.
 
-    The job checks its values. The result is the images, and then `summarise` of all the notes.
+    It gives images and a note on each, and checks its values. The result is the images, and then
+    `summarise` of all the notes.
     """
     import dask
 
@@ -86,8 +107,9 @@ def _lazily(
     to_data: bool,
     alongside: Sequence[Array | None] = (),
 ) -> Array:
-    """`job(core, values, *alongside)`, as a dask array typed as the numpy one it stands for.
+    """`job(core, origin, values, *alongside)`, as a dask array typed as the numpy one would be.
 
+    `origin` is the place of the chunk's first item in the whole batch.
     Each array alongside starts with the batch's axes, and repeats along any whose stride is zero.
     """
     import dask.array as da
@@ -118,6 +140,8 @@ def _lazily(
     # As a node of the graph, the operator is one object in each worker, and so keeps its tables.
     arguments = [job, None, constant(bare), None]
     arguments += [None, None] if maps is None else indexed(maps, [*batch][-1:])
+    whole = values.shape[:axes]
+    arguments += indexed(np.arange(math.prod(whole)).reshape(whole), [*batch])
     arguments += _labelled(values, [*batch])
     for array in alongside:
         if array is None:
@@ -131,7 +155,7 @@ def _lazily(
     shape = core.data_shape if to_data else core.image_shape
     new_axes = {f"result {axis}": length for axis, length in enumerate(shape)}
     result: Array = da.blockwise(
-        _task,
+        functools.partial(_task, whole),
         (*batch, *new_axes),
         *arguments,
         new_axes=new_axes,
@@ -149,14 +173,18 @@ def _labelled(array: Chunked, along: list[str]) -> list[Any]:
 
 
 def _task(
+    whole: Shape,
     job: Callable[..., Any],
     core: Core,
     maps: Array | None,
-    values: Array,
-    *alongside: Array,
+    ranks: Array,
+    *arrays: Array,
 ) -> Any:
+    """`ranks` are the places of its items in the flattened batch, whose shape is `whole`."""
     core = core if maps is None else core.with_maps(maps)
-    return job(core, values, *alongside)
+    origin = tuple(map(int, np.unravel_index(np.min(ranks), whole))) if np.size(ranks) else ()
+    with locating([range(first, end) for first, end in zip(origin, whole, strict=False)]):
+        return job(core, origin, *arrays)
 
 
 def _unzip(

@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Self, overload
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from fractional_fft import threads
 from slantstack import checks
 from slantstack.checks import Array
+from slantstack.numerics import krylov
 from slantstack.numerics.linear import Linear, Pair
 from slantstack.operators import algebra, chunks, custom
 from slantstack.operators.core import Core, Shape
@@ -40,7 +42,8 @@ class Operator(ABC):
     A subclass writes `forward` and `adjoint` for one item, as numpy arrays of its type. Callers
     then get checks of their input, batches, complex values and dask arrays, and the operator works
     with `reconstruct` and `autograd`. `op @ image` is `op.forward(image)`, and `other @ op` is the
-    operator that applies `op` first.
+    operator that applies `op` first. `2 * op`, `op / 2`, `-op`, `op + other` and `op - other` are
+    operators too.
 
     Parameters
     ----------
@@ -144,6 +147,56 @@ class Operator(ABC):
             return _Derived(algebra.Product(core_of(self), core_of(other)))
         return self.forward(other)
 
+    def __mul__(self, factor: complex) -> "Operator":
+        if isinstance(factor, np.ndarray) and not factor.ndim:
+            factor = factor.item()
+        if isinstance(factor, Operator | np.ndarray):
+            raise TypeError("* scales an operator by one number: apply or compose it with @")
+        if not isinstance(factor, numbers.Complex):
+            return NotImplemented
+        # A number of numpy's own would raise the precision.
+        plain = complex(factor) if factor.imag else float(factor.real)
+        return _Derived(algebra.Scaled(plain, core_of(self)))
+
+    def __rmul__(self, factor: complex) -> "Operator":
+        return Operator.__mul__(self, factor)
+
+    def __truediv__(self, divisor: complex) -> "Operator":
+        if not isinstance(divisor, numbers.Complex):
+            return NotImplemented
+        return Operator.__mul__(self, 1 / complex(divisor))
+
+    def __neg__(self) -> "Operator":
+        return Operator.__mul__(self, -1)
+
+    def __add__(self, other: "Operator") -> "Operator":
+        if not isinstance(other, Operator):
+            return NotImplemented
+        return _Derived(algebra.Sum(core_of(self), core_of(other)))
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        if not isinstance(other, Operator):
+            return NotImplemented
+        return Operator.__add__(self, Operator.__neg__(other))
+
+    def norm(self) -> float:
+        """The largest singular value, to 0.1%: the most of `|op @ image| / |image|`.
+
+        These are plain sums of squares, so it is in the data's unit over the image's. With a map
+        for each slice it is that of the whole volume. It comes from Golub and Kahan's
+        bidiagonalisation (SIAM Journal on Numerical Analysis 2, 1965), from a seeded start. That
+        takes about 10 projections and adjoints for a scanner, and under 200 for any operator.
+
+        Examples
+        --------
+        >>> from slantstack import ParallelBeam, Radon
+        >>> round(Radon(ParallelBeam(9, [0.0], pixel_size=0.5)).norm(), 3)  # 0.5 * sqrt(9)
+        1.5
+        """
+        core = solvable_core(self)
+        start = np.random.default_rng(0).normal(size=(*core.least_batch, *core.image_shape))
+        return krylov.largest_singular_value(core, start)
+
     def aslinearoperator(self) -> "LinearOperator":
         """The operator on flattened arrays, for scipy's solvers and for PyLops.
 
@@ -160,14 +213,13 @@ class Operator(ABC):
         core = core_of(self)
         batch = () if core.slices is None else (core.slices,)
         images, data = (*batch, *core.image_shape), (*batch, *core.data_shape)
-        forward = functools.partial(_on_columns, core, images, True)
-        adjoint = functools.partial(_on_columns, core, data, False)
+        forward, adjoint = (core, images, True), (core, data, False)
         linear = LinearOperator(
             (math.prod(data), math.prod(images)),
-            matvec=forward,
-            rmatvec=adjoint,
-            matmat=forward,
-            rmatmat=adjoint,
+            matvec=functools.partial(_on_rows, *forward),
+            rmatvec=functools.partial(_on_rows, *adjoint),
+            matmat=functools.partial(_on_columns, *forward),
+            rmatmat=functools.partial(_on_columns, *adjoint),
             dtype=core.result_type(np.zeros(0)),
         )
         # PyLops reads these, and then takes and gives arrays in their own shapes.
@@ -252,11 +304,23 @@ def _batched(method: Callable[..., Any], to_data: bool) -> Callable[..., Array]:
     return wrapper
 
 
+def _on_rows(core: Core, shape: Shape, to_data: bool, rows: Array) -> Array:
+    """Applies a map on arrays of this shape to flat ones."""
+    values = as_rows(rows, math.prod(shape))
+    batch = values.shape[:-1]
+    results = _project(core, values.reshape(*batch, *shape), to_data)
+    return results.reshape(*batch, math.prod(results.shape[len(batch) :]))
+
+
 def _on_columns(core: Core, shape: Shape, to_data: bool, columns: Array) -> Array:
-    """Applies a map on arrays of this shape to a flat one, or to each column of a matrix."""
-    extra = columns.shape[1:]
-    results = _project(core, np.asarray(columns).T.reshape(*extra, *shape), to_data)
-    return results.reshape(*extra, math.prod(results.shape[len(extra) :])).T
+    """The same on each column of a matrix, or of a batch of matrices."""
+    return _on_rows(core, shape, to_data, np.asarray(columns).swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+def as_rows(vectors: Array, length: int) -> Array:
+    """What scipy gives to `matvec`: a vector or a column, and from 1.18 on a batch of rows."""
+    values = np.asarray(vectors)
+    return values if values.shape[-1] == length else values[:, 0]
 
 
 class BuiltIn(Operator):
@@ -328,7 +392,7 @@ class BuiltIn(Operator):
 
 
 class _Derived(BuiltIn):
-    """An adjoint, a product or a subset."""
+    """An adjoint, a product, a sum or a subset."""
 
     def _as_solvable_core(self) -> Core:
         custom.warn_if_mismatched(self._core)
@@ -348,6 +412,8 @@ def solvable_core(op: "Operator | LinearOperator") -> Core:
         return op._as_solvable_core()  # noqa: SLF001
     if not _is_scipys(op):
         return core_of(op)
+    if len(op.shape) != 2:
+        raise ValueError(f"op has shape {op.shape}, a batch of operators, but must be one")
     (rows, columns), dtype = op.shape, np.dtype(op.dtype)
     dtype = dtype if dtype.kind in "fc" else np.dtype(np.float64)
     functions = Pair(op.matvec, op.rmatvec)

@@ -188,3 +188,20 @@ def test_a_cluster_of_two_processes(tmp_path):
         (result,) = dask.compute(ss.reconstruct(op, lazy, tol=1e-2))
         assert result.converged
         assert_array_equal(result.image, ss.reconstruct(op, data, tol=1e-2).image)
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("data", lambda op, x: op.adjoint(x)),
+        ("data", lambda op, x: ss.fbp(op, x)),
+        ("data", lambda op, x: ss.reconstruct(op, x, method="osem").image),
+        ("data", lambda op, x: ss.choose_method(op, x)),
+        ("background", lambda op, x: ss.reconstruct(op, da.ones_like(x), background=x).image),
+    ],
+)
+def test_a_nan_is_named_by_its_place_in_the_whole_array(name, call):
+    op, data = ss.Radon(ss.ParallelBeam(4, np.arange(5) * np.pi / 5)), np.zeros((3, 70, 5, 4))
+    data[2, 69, 3, 1] = np.nan
+    with pytest.raises(ValueError, match=rf"{name} has a NaN .* index \(2, 69, 3, 1\)"):
+        call(op, da.from_array(data, (2, 40, 2, -1))).compute(scheduler="synchronous")

@@ -5,6 +5,7 @@ find them. The sample then takes from those by their signal.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ class Survey(NamedTuple):
     data: Array
     arrays: Arrays
     is_whole: bool
+    places: Sequence[Sequence[int]]
+    """Those of its items in the whole batch, along each axis."""
 
     @classmethod
     def of(cls, core: Core, data: Array, given: Arrays) -> "Survey":
@@ -51,14 +54,15 @@ class Survey(NamedTuple):
         }
 
         def taken(values: Array) -> Array:
-            for axis, places in picks.items():
-                values = np.take(values, places, axis)
+            for axis, picked in picks.items():
+                values = np.take(values, picked, axis)
             return values
 
         if maps is not None and len(batch) - 1 in picks:
             core = core.with_maps(maps[picks[len(batch) - 1]])
         parts = (None if part is None else taken(part) for part in given._replace(start=None))
-        return cls(core, taken(data), Arrays(*parts), is_whole=not picks)
+        places = [np.asarray(picks.get(k, range(size))).tolist() for k, size in enumerate(batch)]
+        return cls(core, taken(data), Arrays(*parts), not picks, places)
 
 
 class Item(NamedTuple):
