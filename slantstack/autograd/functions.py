@@ -1,7 +1,8 @@
 """The kernels' derivatives and batching rules.
 
 They are `torch.autograd.Function`s, since a rule that is registered on a custom operator serves
-neither forward mode nor `torch.func`.
+neither forward mode nor `torch.func`. An exported graph can hold no Function, so it gets a custom
+operator that calls one.
 """
 
 from typing import Any, NoReturn
@@ -10,9 +11,10 @@ import torch
 from torch import Tensor
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
-from slantstack.autograd import handles, kernels
+from slantstack.autograd import jobs, kernels
 from slantstack.inversion.formulas.settings import Settings
-from slantstack.operators import Operator
+from slantstack.operators import Operator, core_of
+from slantstack.operators.operator import tag_of
 from slantstack.transforms.attenuated import AttenuatedRadon
 
 _TRANSPOSE = {
@@ -39,47 +41,50 @@ def _one_by_one(function: Any, count: int, axes: Any, *inputs: Any) -> tuple[Ten
 
 
 class _Linear(torch.autograd.Function):  # type: ignore[misc]
-    """Each derivative by the values is this same function, so it can be differentiated again."""
+    """Each derivative by the values is this same function, so it can be differentiated again.
+
+    Its arguments are the kernel's, and then the operator, which must last until the backward pass.
+    That is `None` in a traced graph, since the compiler's cache never lets go.
+    """
 
     @staticmethod
-    def forward(values: Tensor, attenuation: Tensor | None, key: str, job: str) -> Tensor:
-        return kernels.linear(values, attenuation, key, job)
+    def forward(*inputs: Any) -> Tensor:
+        return kernels.linear(*inputs[:-1])
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-        values, attenuation, ctx.key, ctx.job = inputs
+        values, attenuation, number, ctx.key, ctx.job, ctx.op = inputs
         ctx.is_complex = values.is_complex()
-        # The operator must last until the backward pass, but the compiler's cache never lets go.
-        if not torch.compiler.is_compiling():
-            ctx.op = handles.find(ctx.key).op()
-        saved = (None, None) if attenuation is None else (values, attenuation)
+        saved = None if attenuation is None else values, attenuation, number
         ctx.save_for_backward(*saved)
         ctx.save_for_forward(*saved)
         ctx.set_materialize_grads(False)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor | None) -> tuple[Tensor | None, ...]:
-        values, attenuation = ctx.saved_tensors
+        values, attenuation, number = ctx.saved_tensors
+        same = attenuation, number, ctx.key
         by_values = by_map = None
         if gradient is not None and ctx.needs_input_grad[0]:
-            back = _Linear.apply(gradient, attenuation, ctx.key, _TRANSPOSE[ctx.job])
+            back = _Linear.apply(gradient, *same, _TRANSPOSE[ctx.job], ctx.op)
             by_values = back if ctx.is_complex else back.real
-        if gradient is not None and ctx.needs_input_grad[1]:
+        if gradient is not None and attenuation is not None and ctx.needs_input_grad[1]:
             data, image = (gradient, values) if ctx.job == "forward" else (values, gradient)
-            by_map = _Derivative.apply(data, image, attenuation, ctx.key, False)
-        return by_values, by_map, None, None
+            by_map = _Derivative.apply(data, image, *same, False)
+        return by_values, by_map, None, None, None, None
 
     @staticmethod
     def jvp(ctx: Any, tangent: Tensor | None, change: Tensor | None, *constants: None) -> Tensor:
-        values, attenuation = ctx.saved_tensors
+        values, attenuation, number = ctx.saved_tensors
+        same = attenuation, number, ctx.key
         terms = []
         if tangent is not None:
             job = "fbp tangent" if ctx.job == "fbp" else ctx.job
-            terms.append(_Linear.apply(tangent, attenuation, ctx.key, job))
+            terms.append(_Linear.apply(tangent, *same, job, ctx.op))
         if change is not None:
             if ctx.job != "forward":
                 _refuse_second_derivative()
-            terms.append(_Derivative.apply(change, values, attenuation, ctx.key, True))
+            terms.append(_Derivative.apply(change, values, *same, True))
         return sum(terms[1:], terms[0])
 
     @staticmethod
@@ -93,10 +98,8 @@ class _Derivative(torch.autograd.Function):  # type: ignore[misc]
     """From a change of the map to that of the data, or the transpose."""
 
     @staticmethod
-    def forward(
-        values: Tensor, image: Tensor, attenuation: Tensor, key: str, to_data: bool
-    ) -> Tensor:
-        return kernels.derivative(values, image, attenuation, key, to_data)
+    def forward(*inputs: Any) -> Tensor:
+        return kernels.derivative(*inputs)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
@@ -115,41 +118,65 @@ class _Derivative(torch.autograd.Function):  # type: ignore[misc]
         return _one_by_one(_Derivative, info.batch_size, axes, *inputs)
 
 
-def _key(op: Operator, *options: Any) -> str:
-    return handles.key_of(op, Settings(*options))
+kernels.library.define(f"exported{kernels.LINEAR}")
+kernels.library.impl("exported", lambda *x: _Linear.apply(*x, None), "CompositeImplicitAutograd")
+# A graph that is decomposed further holds the kernels themselves.
+torch.library.register_autograd(
+    "slantstack::linear",
+    lambda ctx, gradient: _Linear.backward(ctx, gradient)[:-1],
+    setup_context=lambda ctx, inputs, output: _Linear.setup_context(ctx, (*inputs, None), output),
+    lib=kernels.library,
+)
+torch.library.register_autograd("slantstack::derivative", _Derivative.backward, lib=kernels.library)
 
 
-def _record(values: Tensor, attenuation: Tensor | None, key: str, job: str) -> Tensor:
-    op: Any = handles.find(key).op()
+def _key(kind: str, *options: Any) -> str:
+    return jobs.key_of(kind, Settings(*options))
+
+
+def _constant_tag(op: Operator) -> tuple[int, str]:
+    core_of(op)  # Refuses what is no operator.
+    tag = tag_of(op)
+    return int(tag.number), tag.kind
+
+
+def _record(
+    values: Tensor,
+    attenuation: Tensor | None,
+    number: Tensor,
+    key: str,
+    job: str,
+    op: Operator | None,
+) -> Tensor:
     # numpy lacks some of PyTorch's types, such as bfloat16.
-    real = getattr(torch, op.dtype.name)
+    real = getattr(torch, jobs.form_of(key).dtype.name).to_real()
     values = values.to(real.to_complex() if values.is_complex() else real)
-    if attenuation is None:
-        return _Linear.apply(values, None, key, job)
-    _check_map(op, attenuation)
-    body = attenuation.to(values.device, real)
-    if not values.is_complex():
-        return _Linear.apply(values, body, key, job)
-    return torch.complex(*_Linear.apply(torch.stack([values.real, values.imag]), body, key, job))
+    body = None if attenuation is None else attenuation.to(values.device, real)
+
+    def linear(values: Tensor) -> Tensor:
+        if torch.compiler.is_exporting():
+            return torch.ops.slantstack.exported(values, body, number, key, job)
+        return _Linear.apply(values, body, number, key, job, op)
+
+    if body is None or not values.is_complex():
+        return linear(values)
+    return torch.complex(*linear(torch.stack([values.real, values.imag])))
 
 
 def _check_map(op: Operator, attenuation: Tensor) -> None:
+    _check_tensor("attenuation", attenuation)
     if not isinstance(op, AttenuatedRadon):
         raise TypeError(
             f"op is a {type(op).__name__}, but must be an AttenuatedRadon to take attenuation"
         )
     if attenuation.is_complex():
         raise TypeError(f"attenuation is {attenuation.dtype}, but must be real")
-    if attenuation.shape != op.attenuation.shape:
-        raise ValueError(
-            f"attenuation has shape {tuple(attenuation.shape)}, but must have that of the "
-            f"operator's map, {op.attenuation.shape}"
-        )
 
 
-# `torch.compile` runs `_key` once for each operator. It cannot read a Function that has a `jvp`,
-# so it leaves `_record` to its next stage, which traces by running.
+# `torch.compile` runs the first two once for each graph. It cannot read a Function that has a
+# `jvp`, so it leaves `_record` to its next stage, which traces by running.
 torch.compiler.assume_constant_result(_key)
+torch.compiler.assume_constant_result(_constant_tag)
 torch.compiler.allow_in_graph(_record)
 
 
@@ -163,15 +190,21 @@ def apply(
     window: str | None = None,
     cutoff: float = 1.0,
 ) -> Tensor:
-    """One of the jobs of `handles`, on values that messages call `name`."""
-    if torch.compiler.is_compiling():
-        # With dynamic shapes, a float becomes a symbol.
-        cutoff = guard_scalar(cutoff)
-    key = _key(op, scheme, window, cutoff)
+    """One of the `jobs`, on values that messages call `name`."""
+    tag = getattr(op, "_slantstack_tag", None)
+    # An exported graph has no input for the operator.
+    if tag is not None and tag.owner() is op and not torch.compiler.is_exporting():
+        number, kind = torch.from_numpy(tag.number), tag.kind
+    else:
+        constant, kind = _constant_tag(op)
+        number = torch.tensor(constant, device="cpu")
     _check_tensor(name, values)
     if attenuation is not None:
-        _check_tensor("attenuation", attenuation)
-    return _record(values, attenuation, key, job)
+        _check_map(op, attenuation)
+    is_traced = torch.compiler.is_compiling()
+    # With dynamic shapes, a float becomes a symbol.
+    key = _key(kind, scheme, window, guard_scalar(cutoff) if is_traced else cutoff)
+    return _record(values, attenuation, number, key, job, None if is_traced else op)
 
 
 def _check_tensor(name: str, values: object) -> None:

@@ -1,53 +1,52 @@
 """PyTorch's custom operators, which its tracers record as single steps and never look into."""
 
-from typing import Any
-
 import torch
 from torch import Tensor
 
-from slantstack.autograd import handles
+from slantstack.autograd import jobs
 from slantstack.checks import Array
-from slantstack.operators import core_of
+from slantstack.operators import tags
 
-_library = torch.library.Library("slantstack", "FRAGMENT")
-_library.define("linear(Tensor values, Tensor? attenuation, str key, str job) -> Tensor")
-_library.define(
-    "derivative(Tensor values, Tensor image, Tensor attenuation, str key, bool to_data) -> Tensor"
+library = torch.library.Library("slantstack", "FRAGMENT")
+LINEAR = "(Tensor values, Tensor? attenuation, Tensor op, str key, str job) -> Tensor"
+library.define(f"linear{LINEAR}")
+library.define(
+    "derivative(Tensor values, Tensor image, Tensor attenuation, Tensor op, str key, bool to_data)"
+    " -> Tensor"
 )
-
-
-def _core(key: str) -> Any:
-    return core_of(handles.find(key).op())  # type: ignore[arg-type]
 
 
 def _like(result: Array, values: Tensor) -> Tensor:
     return torch.from_numpy(result).contiguous().to(values.device)
 
 
-def _linear(values: Tensor, attenuation: Tensor | None, key: str, job: str) -> Tensor:
+def _linear(values: Tensor, attenuation: Tensor | None, op: Tensor, key: str, job: str) -> Tensor:
     body = None if attenuation is None else attenuation.numpy(force=True)
-    return _like(handles.find(key).run(job, values.numpy(force=True), body), values)
+    return _like(jobs.linear(tags.find(int(op)), key, job, values.numpy(force=True), body), values)
 
 
-def _empty_linear(values: Tensor, attenuation: Tensor | None, key: str, job: str) -> Tensor:
-    core, to_data = _core(key), job in handles.TO_DATA
-    shape = (*core.batch(values, to_data), *(core.data_shape if to_data else core.image_shape))
-    dtype = values.dtype.to_complex() if core.is_complex else values.dtype
-    return values.new_empty(shape, dtype=dtype)
+def _empty_linear(
+    values: Tensor, attenuation: Tensor | None, op: Tensor, key: str, job: str
+) -> Tensor:
+    form = jobs.form_of(key)
+    taken, made = form.image_shape, form.data_shape
+    taken, made = (taken, made) if job in jobs.TO_DATA else (made, taken)
+    dtype = values.dtype.to_complex() if form.dtype.kind == "c" else values.dtype
+    return values.new_empty((*values.shape[: -len(taken)], *made), dtype=dtype)
 
 
 def _derivative(
-    values: Tensor, image: Tensor, attenuation: Tensor, key: str, to_data: bool
+    values: Tensor, image: Tensor, attenuation: Tensor, op: Tensor, key: str, to_data: bool
 ) -> Tensor:
     change, source, body = (tensor.numpy(force=True) for tensor in (values, image, attenuation))
-    return _like(handles.find(key).derivative(change, source, body, to_data), values)
+    return _like(jobs.derivative(tags.find(int(op)), change, source, body, to_data), values)
 
 
 def _empty_derivative(
-    values: Tensor, image: Tensor, attenuation: Tensor, key: str, to_data: bool
+    values: Tensor, image: Tensor, attenuation: Tensor, op: Tensor, key: str, to_data: bool
 ) -> Tensor:
     if to_data:
-        return _empty_linear(image, attenuation, key, "forward")
+        return _empty_linear(image, attenuation, op, key, "forward")
     return values.new_empty(attenuation.shape)
 
 
@@ -56,7 +55,7 @@ for _name, _kernel, _empty in (
     ("derivative", _derivative, _empty_derivative),
 ):
     # Run between compiled parts, the numpy code would itself be compiled.
-    _library.impl(_name, torch.compiler.disable(_kernel), "CompositeExplicitAutograd")
-    torch.library.register_fake(f"slantstack::{_name}", _empty, lib=_library)
+    library.impl(_name, torch.compiler.disable(_kernel), "CompositeExplicitAutograd")
+    torch.library.register_fake(f"slantstack::{_name}", _empty, lib=library)
 
 linear, derivative = torch.ops.slantstack.linear, torch.ops.slantstack.derivative

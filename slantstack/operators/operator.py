@@ -16,7 +16,7 @@ from slantstack import checks
 from slantstack.checks import Array
 from slantstack.numerics import krylov
 from slantstack.numerics.linear import Linear, Pair
-from slantstack.operators import algebra, chunks, custom
+from slantstack.operators import algebra, chunks, custom, tags
 from slantstack.operators.core import Core, Shape
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ class Operator(ABC):
 
     # Or `array @ op` would quietly make an array of operators.
     __array_ufunc__ = None
+    _slantstack_tag: tags.Tag | None = None
 
     def __init__(
         self,
@@ -83,6 +84,7 @@ class Operator(ABC):
         checks.precision(dtype)
         shapes = checks.shape("image_shape", image_shape), checks.shape("data_shape", data_shape)
         self.__declared = shapes, np.dtype(dtype), threads.checked(workers)
+        _tag(self)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -330,6 +332,7 @@ class BuiltIn(Operator):
 
     def __init__(self, core: Core) -> None:
         self._core = core
+        _tag(self)
 
     def forward(self, image: ArrayLike) -> Array:
         """Projects images to data. A dask array gives a lazy one."""
@@ -350,7 +353,7 @@ class BuiltIn(Operator):
 
     def _around(self, core: Core) -> Self:
         twin = copy.copy(self)
-        vars(twin)["_core"] = core
+        BuiltIn.__init__(twin, core)
         return twin
 
     def _declared(self) -> tuple[tuple[Shape, Shape], np.dtype[Any], int | None]:
@@ -397,6 +400,19 @@ class _Derived(BuiltIn):
     def _as_solvable_core(self) -> Core:
         custom.warn_if_mismatched(self._core)
         return self._core
+
+
+def _tag(op: Operator) -> None:
+    # A subclass may be frozen.
+    vars(op)["_slantstack_tag"] = tags.Tag(op, *op._declared()[:2])  # noqa: SLF001
+
+
+def tag_of(op: Operator) -> tags.Tag:
+    """The operator's own, which a copy gets only when it is asked for."""
+    tag = op._slantstack_tag  # noqa: SLF001
+    if tag is not None and tag.owner() is op:
+        return tag
+    return tags.of_a_copy(op, *op._declared()[:2])  # noqa: SLF001
 
 
 def core_of(op: Operator) -> Core:

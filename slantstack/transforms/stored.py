@@ -26,12 +26,13 @@ class Stored(BuiltIn):
         """Takes the same values out of a state."""
 
     def __getstate__(self) -> State:
-        of_subclass = {name: value for name, value in vars(self).items() if name != "_core"}
+        ours = "_core", "_slantstack_tag"
+        of_subclass = {name: value for name, value in vars(self).items() if name not in ours}
         return {**of_subclass, **self._values(), "_dtype": self.dtype, "_workers": self.workers}
 
     def __setstate__(self, state: State) -> None:
         rest = {name: value for name, value in state.items() if name not in _DERIVED}
-        self._core = self._make_core(rest)
+        BuiltIn.__init__(self, self._make_core(rest))
         vars(self).update(rest)
 
 

@@ -1,3 +1,4 @@
+import copy
 import gc
 import itertools
 import re
@@ -12,6 +13,7 @@ from numpy.testing import assert_array_equal
 import slantstack as ss
 from slantstack import autograd
 from tests.ecosystem.cases import EVERY_KIND, make, shapes
+from tests.inversion.cases import Gains
 from tests.operators.test_custom import Matrix
 from tests.references import complex_noise, error
 
@@ -234,3 +236,120 @@ def test_second_derivatives_by_the_map_are_refused(rng):
         total(body[:1])
     with pytest.raises(TypeError, match="op is a Radon"):
         autograd.forward(small(), image, attenuation=body)
+
+
+class Net(torch.nn.Module):
+    def __init__(self, op):
+        super().__init__()
+        self.op = op
+        self.weight = torch.nn.Parameter(torch.ones(op.image_shape, dtype=torch.float64))
+
+    def forward(self, x):
+        return autograd.forward(self.op, self.weight * x)
+
+
+@TOOLS
+@pytest.mark.parametrize("in_modules", [False, True])
+def test_a_dozen_subsets_share_their_graphs(rng, in_modules):
+    whole = ss.Radon(ss.ParallelBeam(4, np.arange(26) * np.pi / 26))
+    x, graphs = torch.tensor(rng.normal(size=(4, 4)), requires_grad=True), []
+    options = {"backend": lambda graph, _: graphs.append(graph) or graph, "fullgraph": True}
+    compiled = torch.compile(lambda op, x: autograd.forward(op, x), **options)
+    for first in range(12):
+        op = whole.subset(slice(first, None, 12))
+        found = torch.compile(Net(op), **options)(x) if in_modules else compiled(op, x)
+        expected = op @ x.detach().numpy()
+        close(found, torch.tensor(expected))
+        close(torch.autograd.grad(found, x, found)[0], torch.tensor(op.H @ expected))
+    assert len(graphs) == 2  # for subsets of 3 views, and of 2
+
+
+@TOOLS
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_copy_is_not_taken_for_its_original(duplicate, is_compiled):
+    torch.compiler.reset()
+    first, x = Gains(2.0, (3,)), torch.ones(3, dtype=torch.float64)
+    twins = [duplicate(first) for _ in range(2)]
+    twins[0].gains, twins[1].gains = 3.0, 4.0
+    compiled = torch.compile(autograd.forward, backend="aot_eager", fullgraph=True)
+    for op in 2 * [first, *twins]:
+        close((compiled if is_compiled else autograd.forward)(op, x), op.gains * x)
+
+
+@TOOLS
+@pytest.mark.filterwarnings("ignore:.*LeafSpec")
+@pytest.mark.parametrize("strict", [False, True])
+def test_an_exported_module_has_the_right_gradient(rng, strict):
+    net, x = Net(small()), torch.tensor(rng.normal(size=(3, 3)))
+    program = torch.export.export(net, (x,), strict=strict)
+    expected = x * torch.tensor(2 * net.op.H @ net.op @ x.numpy())
+    for exported in program.run_decompositions().module(), program.module():
+        close(torch.autograd.grad(exported(x).square().sum(), exported.weight)[0], expected)
+    with pytest.raises(NotImplementedError):
+        torch.func.jvp(exported, (x,), (x,))
+
+
+@TOOLS
+def test_an_exported_gradient_reaches_the_map(rng):
+    op, (image, body) = make("spectral", n=4), torch.tensor(0.2 + rng.random((2, 4, 4)))
+
+    class Through(torch.nn.Module):
+        def forward(self, body):
+            return autograd.forward(op, image, attenuation=body).sum()
+
+    exported = torch.export.export(Through(), (body,)).module()
+    body.requires_grad_()
+    close(*(torch.autograd.grad(net(body), body)[0] for net in (exported, Through())))
+
+
+@TOOLS
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("name", ["forward", "adjoint", "fbp"])
+def test_what_is_not_finite_passes_through_its_own_item(rng, name, bad):
+    op, function = small(), getattr(autograd, name)
+    x = torch.tensor(rng.normal(size=(2, *(op.image_shape if name == "forward" else (4, 5)))))
+    expected = function(op, x.requires_grad_())
+    back = torch.autograd.grad(expected, x, expected, retain_graph=True)[0]
+    for clean, right, apply in (
+        (x, expected, lambda y: function(op, y)),
+        (expected, back, lambda y: torch.autograd.grad(expected, x, y)[0]),
+    ):
+        spoilt = clean.detach().clone()
+        spoilt[1, 1, 1] = bad
+        found = apply(spoilt)
+        close(found[0], right[0])
+        assert found[1].isnan().all()
+
+
+@pytest.mark.parametrize("where", ["image", "map", "gradient"])
+def test_what_is_not_finite_reaches_the_gradient_of_a_map(rng, where):
+    op = make("slices", n=4)
+    shapes_of = dict(zip(["image", "gradient", "map"], [*shapes(op), shapes(op)[0]], strict=True))
+    given = {name: torch.tensor(0.2 + rng.random(shape)) for name, shape in shapes_of.items()}
+    given[where][0, 0, 0] = np.inf
+    body = given["map"].requires_grad_()
+    data = autograd.forward(op, given["image"], attenuation=body)
+    assert (bool(data[0].isnan().all()), bool(data[1].isnan().any())) == (
+        where != "gradient",
+        False,
+    )
+    assert torch.autograd.grad(data, body, given["gradient"])[0][0].isnan().all()
+
+
+def test_mixed_precision_trains():
+    torch.manual_seed(0)
+    op = ss.Radon(ss.ParallelBeam(8, np.arange(6) * np.pi / 6), dtype="float32")
+    before, after = torch.nn.Linear(8, 8), torch.nn.Linear(8, 8)
+    optimiser = torch.optim.SGD([*before.parameters(), *after.parameters()], 1e-4)
+    scaler, images, losses = torch.amp.GradScaler("cpu"), torch.rand(2, 8, 8), []
+    for _ in range(20):
+        optimiser.zero_grad()
+        with torch.autocast("cpu", dtype=torch.float16):
+            loss = after(autograd.forward(op, before(images))).float().square().sum()
+        scaler.scale(loss).backward()
+        scaler.step(optimiser)
+        scaler.update()
+        losses.append(loss.item())
+    assert scaler.get_scale() < 65536
+    assert losses[-1] < 0.7 * losses[0]
