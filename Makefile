@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test slow torch lint docs notebooks wheel oldest accuracy speed clean
+.PHONY: demo test slow torch lint docs notebooks wheel oldest newest fuzz accuracy speed clean
 
 demo: $(VENV)/.plot
 	$(BIN)/slantstack demo
@@ -36,6 +36,13 @@ wheel:
 
 oldest:
 	PYTHON=$(PYTHON) bash .ci/oldest
+
+newest:
+	bash .ci/newest
+
+fuzz: $(VENV)/.fuzz
+	set -e; for kind in interfile map angles matlab deflated; do \
+	    $(BIN)/python -m tests.io.fuzz $$kind $(ARGS); done
 
 accuracy: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy $(ARGS)

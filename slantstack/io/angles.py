@@ -15,6 +15,8 @@ from slantstack.io.study import Notes
 
 OPTIONS = ("angles", "extent", "start_angle", "direction")
 _MAX_BYTES = 1 << 22
+# A damaged file may state any number, and its data are checked only once they are read.
+_MAX_VIEWS = 10**7
 # No scan covers so few degrees, and a whole turn in radians does.
 _RADIANS = 6.5
 # The golden steps of a half and a whole turn, in radians. Such a list spans many turns.
@@ -82,6 +84,8 @@ def _is_golden(step: float) -> bool:
 
 def degrees(angles: Array | None, views: int, choices: Choices, notes: Notes) -> Array:
     """Each view's angle, counter-clockwise: the list, or else even steps over the extent."""
+    if views > _MAX_VIEWS:
+        raise ValueError(f"the data have {views} views, but may have at most {_MAX_VIEWS}")
     (start,) = choices.starts(1) or [0.0]
     sense = camera.SENSES[choices.direction or "ccw"]
     if angles is not None:

@@ -17,7 +17,11 @@ KEYS = ["", "start angle := ", "isotope := ", "name of data file := ", "patient 
 
 
 def steps(path):
-    """How many lines of Python run while the file is read or refused."""
+    return lines_run(read, path)
+
+
+def lines_run(call, *arguments):
+    """How many lines of Python run while a file is read or refused."""
     count, before = 0, sys.gettrace()
 
     def trace(*_):
@@ -28,7 +32,7 @@ def steps(path):
     sys.settrace(trace)
     try:
         with contextlib.suppress(ValueError):
-            read(path)
+            call(*arguments)
     finally:
         sys.settrace(before)
     return count

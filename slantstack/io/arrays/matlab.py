@@ -4,11 +4,12 @@ Not `scipy.io.loadmat`, which trusts the file's sizes and type codes, and crashe
 """
 
 import functools
+import math
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,8 @@ _STRUCT = 2
 _COMPLEX = 0x800
 # Of structs within structs. Deeper ones are passed over, like cells and text.
 _DEPTH = 16
+# A few compressed bytes can claim any number of elements, or a name or shape of any length.
+_MOST_ELEMENTS, _HEAD_BYTES = 500_000, 1024
 
 
 def version5(path: Path) -> dict[str, Stored]:
@@ -44,64 +47,108 @@ def version5(path: Path) -> dict[str, Stored]:
     found = {}
     with files.decoding("the MATLAB file"):
         raw = np.memmap(path, np.uint8, "r").data
-        order = {b"IM": "<", b"MI": ">"}[bytes(raw[_HEADER_BYTES - 2 : _HEADER_BYTES])]
-        for kind, body in _elements(raw[_HEADER_BYTES:], order):
-            if kind == _COMPRESSED:
-                kind, body = _inflated(body, order)
+        parser = _Parser({b"IM": "<", b"MI": ">"}[bytes(raw[_HEADER_BYTES - 2 : _HEADER_BYTES])])
+        for kind, body in parser.elements(raw[_HEADER_BYTES:]):
+            variable = parser.compressed(body) if kind == _COMPRESSED else parser.plain(kind, body)
             # The nameless one is MATLAB's own store of objects.
-            if kind == _MATRIX and (variable := _variable(body, order, _DEPTH)) and variable[0]:
+            if variable and variable[0]:
                 found[variable[0]] = variable[1]
     return found
 
 
-def _variable(body: memoryview, order: str, depth: int) -> tuple[str, Stored] | None:
-    """The name and content of a real matrix or of a single struct."""
-    if not body:
-        return None
-    parts = _elements(body, order)
-    (flags,) = struct.unpack_from(order + "I", next(parts)[1])
-    numeric = flags & 0xFF in _NUMERIC_CLASSES and not flags & _COMPLEX
-    if not numeric and flags & 0xFF != _STRUCT:
-        return None
-    shape = tuple(np.frombuffer(next(parts)[1], order + "i4").tolist())
-    name = bytes(next(parts)[1]).decode("latin-1")
-    if numeric:
-        # Whole numbers may be stored in a narrower type than their class.
-        code, values = next(parts)
-        return name, Stored(shape, functools.partial(_matrix, values, order + _TYPES[code], shape))
-    if set(shape) != {1} or not depth:
-        return None
-    (width,) = struct.unpack_from(order + "i", next(parts)[1])
-    names, members = bytes(next(parts)[1]), {}
-    for index, (_, inner) in enumerate(parts):
-        key = names[index * width : (index + 1) * width].partition(b"\0")[0].decode("latin-1")
-        if member := _variable(inner, order, depth - 1):
-            members[key] = member[1]
-    return name, structure(members)
+class _Head(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    is_struct: bool
 
 
-def _elements(raw: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    at = 0
-    while at < len(raw):
-        kind, size = struct.unpack_from(order + "II", raw, at)
-        if kind >> 16:  # up to four bytes share eight with their tag
-            yield kind & 0xFFFF, raw[at + 4 : at + 8][: kind >> 16]
-            at += 8
-            continue
-        if size > (left := len(raw) - at - 8):
-            raise ValueError(f"an element has {left} bytes, but its tag says {size}")
-        yield kind, raw[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+class _Parser:
+    """For one file. It keeps count of the work and the memory that the file has asked for."""
+
+    def __init__(self, order: str) -> None:
+        self._order, self._elements, self._bytes = order, 0, 0
+
+    def elements(self, raw: memoryview) -> Iterator[tuple[int, memoryview]]:
+        at = 0
+        while at < len(raw):
+            self._elements += 1
+            if self._elements > _MOST_ELEMENTS:
+                raise ValueError(f"it has over {_MOST_ELEMENTS} elements: save the scan by itself")
+            kind, size = struct.unpack_from(self._order + "II", raw, at)
+            if kind >> 16:  # up to four bytes share eight with their tag
+                yield kind & 0xFFFF, raw[at + 4 : at + 8][: kind >> 16]
+                at += 8
+                continue
+            if size > (left := len(raw) - at - 8):
+                raise ValueError(f"an element has {left} bytes, but its tag says {size}")
+            yield kind, raw[at + 8 : at + 8 + size]
+            at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def plain(self, kind: int, body: memoryview, depth: int = _DEPTH) -> tuple[str, Stored] | None:
+        """The name and content of a real matrix or of a single struct."""
+        parts = self.elements(body)
+        if kind != _MATRIX or not body or not (head := self._head(parts, len(body))):
+            return None
+        if not head.is_struct:
+            # Whole numbers may be stored in a narrower type than their class.
+            code, values = next(parts)
+            read = functools.partial(_matrix, values, self._order + _TYPES[code], head.shape)
+            return head.name, Stored(head.shape, read)
+        if not depth:
+            return None
+        (width,) = struct.unpack_from(self._order + "i", next(parts)[1])
+        names, members = next(parts)[1], {}
+        for index, (_, inner) in enumerate(parts):
+            if member := self.plain(_MATRIX, inner, depth - 1):
+                key = _short(names[index * width : (index + 1) * width]).partition(b"\0")[0]
+                members[key.decode("latin-1")] = member[1]
+        return head.name, structure(members)
+
+    def compressed(self, body: memoryview) -> tuple[str, Stored] | None:
+        """A matrix is inflated only if it is read."""
+        # Deflate's tables come first, and are shorter than the slack here.
+        start = zlib.decompressobj().decompress(body[: 64 * _HEAD_BYTES], 3 * _HEAD_BYTES)
+        kind, size = struct.unpack_from(self._order + "II", start)
+        parts = self.elements(memoryview(start)[8:])
+        if kind != _MATRIX or not size or not (head := self._head(parts, size)):
+            return None
+        if head.is_struct:
+            self._bytes += size
+            return self._inflated(body, size, needed=self._bytes)
+
+        def read(part: Part) -> Array:
+            with files.decoding("the MATLAB file"):
+                variable = self._inflated(body, size, needed=self._bytes + size)
+            assert variable is not None
+            return variable[1].read(part)
+
+        return head.name, Stored(head.shape, read)
+
+    def _head(self, parts: Iterator[tuple[int, memoryview]], size: int) -> _Head | None:
+        (flags,) = struct.unpack_from(self._order + "I", next(parts)[1])
+        is_struct = flags & 0xFF == _STRUCT
+        if not (is_struct or (flags & 0xFF in _NUMERIC_CLASSES and not flags & _COMPLEX)):
+            return None
+        shape = tuple(np.frombuffer(_short(next(parts)[1]), self._order + "i4").tolist())
+        name = _short(next(parts)[1]).decode("latin-1")
+        if not is_struct and math.prod(shape) > size:
+            raise ValueError(f"a matrix has {size} bytes, but its shape {shape[:4]} needs more")
+        return None if is_struct and set(shape) != {1} else _Head(name, shape, is_struct)
+
+    def _inflated(self, body: memoryview, size: int, needed: int) -> tuple[str, Stored] | None:
+        # zlib holds its output twice while it joins the pieces.
+        memory.require(needed + size, "a compressed variable")
+        stream = zlib.decompressobj()
+        raw = stream.decompress(body, size + 16)
+        if not stream.eof:  # only then has the checksum been tested
+            raise ValueError(f"a compressed variable must end after {size} bytes, but does not")
+        return self.plain(*next(self.elements(memoryview(raw))))
 
 
-def _inflated(body: memoryview, order: str) -> tuple[int, memoryview]:
-    _, size = struct.unpack(order + "II", zlib.decompressobj().decompress(body, 8))
-    memory.require(size, "a compressed variable")
-    stream = zlib.decompressobj()
-    raw = stream.decompress(body, size + 16)
-    if not stream.eof:  # only then has the checksum been tested
-        raise ValueError(f"a compressed variable must end after {size} bytes, but does not")
-    return next(_elements(memoryview(raw), order))
+def _short(field: memoryview) -> bytes:
+    if len(field) > _HEAD_BYTES:
+        raise ValueError(f"a name or shape has {len(field)} bytes, but may have {_HEAD_BYTES}")
+    return bytes(field)
 
 
 def _matrix(values: memoryview, dtype: str, shape: tuple[int, ...], part: Part) -> Array:
