@@ -167,7 +167,8 @@ def _check_map(op: Operator, attenuation: Tensor) -> None:
     _check_tensor("attenuation", attenuation)
     if not isinstance(op, AttenuatedRadon):
         raise TypeError(
-            f"op is a {type(op).__name__}, but must be an AttenuatedRadon to take attenuation"
+            f"op is {op!r}, but must be an AttenuatedRadon to take attenuation: apply any other "
+            "operator, or a factor, to its result"
         )
     if attenuation.is_complex():
         raise TypeError(f"attenuation is {attenuation.dtype}, but must be real")

@@ -4,6 +4,7 @@ What the caller says comes first, and then what can be measured on a sample of t
 answer is plain options, with which a second call has nothing left to choose.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from fractional_fft import threads
 from slantstack import errors
 from slantstack.inversion.families import Inverter, inverter_of
 from slantstack.inversion.measures import counts, fit, prior_weight, splitting
-from slantstack.inversion.measures.sample import Sample, Survey
+from slantstack.inversion.measures.sample import Item, Sample, Survey
 from slantstack.inversion.solvers import linear, osem
 from slantstack.inversion.solvers.penalties import penalty_of
 from slantstack.inversion.solvers.problem import Options
@@ -26,9 +27,11 @@ _PLAIN_UPDATES = 32
 _VIEWS_IN_A_SUBSET = 4
 # The step of FISTA, relative to the image, at which it stops; and the least such for counts.
 _PRIOR_TOL, _LEAST_COUNTS_TOL = 2e-5, 1e-4
-# A half scan magnifies a misfit tenfold. Beyond the first OSEM has less error than GMRES, and
-# beyond the second least squares has. Behind metal a wrong image fits all but the third.
-_FIT_FOR_OSEM, _FIT_FOR_LEAST_SQUARES, _FIT_WITH_METAL = 0.01, 0.02, 0.002
+# Beyond these misfits OSEM has less error than a linear solver: on a whole turn, and on a half scan
+# or with metal, which magnify a misfit tenfold and more.
+_FIT_OF_A_TURN, _FIT_IF_MAGNIFIED = 0.01, 0.002
+# Beyond this one least squares has less error than GMRES.
+_FIT_FOR_GMRES = 0.02
 
 
 class Choice(NamedTuple):
@@ -57,8 +60,8 @@ def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None)
     with threads.budget(core.workers):
         verdict = _are_counts(asked, sample)
         are_counts, evidence = verdict.are_counts, verdict.evidence
-        if is_unfit := _no_image_fits(inverter, asked, is_weighted, sample, verdict):
-            are_counts, evidence = verdict.suit_osem, f"{evidence}, and no image fits them closely"
+        if instead := _if_no_image_fits(inverter, asked, is_weighted, sample, verdict):
+            are_counts, evidence = instead == "osem", f"{evidence}, and no image fits them closely"
         asked = asked._replace(counts=are_counts)
         is_open = asked.method == "auto"
         wants_linear = asked.prior is None and (asked.tol is not None or asked.tikhonov > 0)
@@ -73,7 +76,7 @@ def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None)
         elif asked.method == "osem":
             options, answer = _plain_osem(inverter, asked), "OSEM runs"
         else:
-            options, answer = _linear(inverter, asked, is_weighted or is_unfit)
+            options, answer = _linear(inverter, asked, is_weighted or bool(instead))
             if is_open and are_counts:
                 evidence = _warn_of_counts(asked, evidence)
     return Choice(options._replace(smoothing=options.smoothing or 0.0), f"{evidence}, so {answer}")
@@ -94,33 +97,39 @@ def _are_counts(asked: Options, sample: Sample | None) -> counts.Verdict:
 
 
 def _is_plain(asked: Options) -> bool:
-    """Whether nothing says what to solve for, or when to stop."""
+    """Whether nothing asks for a linear solver, or says when it is to stop."""
     has_aim = asked.tol is not None or asked.is_regularised or asked.nonnegative
-    return asked.method == "auto" and asked.prior is None and not has_aim
+    return asked.method == "auto" and (asked.prior is not None or not has_aim)
 
 
-def _no_image_fits(
+def _if_no_image_fits(
     inverter: Inverter,
     asked: Options,
     is_weighted: bool,
     sample: Sample | None,
     verdict: counts.Verdict,
-) -> bool:
-    """Tried only where a linear solver would magnify the misfit, and another method would not."""
+) -> str | None:
+    """The method to take, if a trial shows that the linear solver would magnify a misfit."""
     if sample is None or not sample.items or not _is_plain(asked):
-        return False
+        return None
     if verdict.are_counts or verdict.are_fitted:
-        return False
-    method = linear_method(inverter, asked, is_weighted)
-    if verdict.suit_osem and _has_metal(inverter):
-        misfit = _FIT_WITH_METAL
-    elif verdict.suit_osem and inverter.is_dense:
-        misfit = _FIT_FOR_OSEM
-    elif method == "gmres":
-        misfit = _FIT_FOR_LEAST_SQUARES
-    else:
-        return False
-    return not fit.reaches(sample.items[-1], misfit, method)
+        return None
+    item, misfit = sample.items[-1], math.inf
+    if asked.prior is None and _linear_method(inverter, asked, is_weighted) == "gmres":
+        misfit = fit.closest(item, _FIT_IF_MAGNIFIED, "gmres")
+    most = _harmless_misfit(inverter, asked, item) if verdict.suit_osem else math.inf
+    if misfit > most and not fit.reaches(item, most):
+        return "osem"
+    return "least-squares" if _FIT_FOR_GMRES < misfit < math.inf else None
+
+
+def _harmless_misfit(inverter: Inverter, asked: Options, item: Item) -> float:
+    """The most with which a linear solver does as well as OSEM. A prior holds all but metal."""
+    if _has_metal(inverter) or (inverter.is_one_sided and asked.prior is None):
+        return _FIT_IF_MAGNIFIED
+    if inverter.is_dense and asked.prior is None:
+        return _FIT_OF_A_TURN + fit.white_noise(item)
+    return math.inf
 
 
 def _has_metal(inverter: Inverter) -> bool:
@@ -186,7 +195,7 @@ def _with_prior(asked: Options, sample: Sample | None, are_counts: bool) -> tupl
 
 
 def _linear(inverter: Inverter, asked: Options, shuns_formula: bool) -> tuple[Options, str]:
-    method = linear_method(inverter, asked, shuns_formula)
+    method = _linear_method(inverter, asked, shuns_formula)
     if asked.method in ("auto", "cg"):
         inverter.warn_if_undetermined()
     is_slow = method == "bal" or asked.nonnegative or not inverter.is_preconditioned
@@ -200,7 +209,7 @@ def _linear(inverter: Inverter, asked: Options, shuns_formula: bool) -> tuple[Op
     return asked._replace(method=method, maxiter=steps), answers[method]
 
 
-def linear_method(inverter: Inverter, asked: Options, shuns_formula: bool) -> str:
+def _linear_method(inverter: Inverter, asked: Options, shuns_formula: bool) -> str:
     """The solver for data that are not counts. As a solver, "cg" is CG on `G* G`."""
     if asked.method not in ("auto", "cg"):
         return asked.method

@@ -64,8 +64,8 @@ def reconstruct(
           other data it is "gmres" on a dense scan with attenuation, and else "least-squares". So it
           is too with `noise`, `tikhonov`, `weights` or `nonnegative`, or if one pixel of the map
           stops half of the photons. A scan is dense if it is a linogram, or has views at most 1.6/n
-          radians and bins at most 0.75 pixels apart. On such a scan, or with metal, data that no
-          image fits closely get "osem" if they are nowhere negative, and else "least-squares".
+          radians and bins at most 0.75 pixels apart. On such a scan, on a half scan or with metal,
+          data that no image fits get "osem" if they are hardly negative, and else "least-squares".
         - "osem" is expectation maximisation for counts, which keeps the image non-negative. Named,
           it measures nothing: it takes 32 / `subsets` passes, and does not smooth.
         - "least-squares" is conjugate gradients on `S* W S`, with W the ramp filter. It takes any
@@ -155,7 +155,7 @@ def choose_method(
     by least squares. The counts of those slices are then split at random into two scans. OSEM
     runs on both, and the passes and the Gaussian are taken with which each half best predicts the
     other. That costs 10 to 40 passes on each slice, or twice as many with a collimator. For other
-    data on a dense scan with attenuation, or with metal, a linear solver is tried on one slice.
+    data with attenuation, a linear solver may be tried on one slice.
 
     Parameters
     ----------

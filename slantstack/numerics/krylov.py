@@ -11,6 +11,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.numerics.linear import Linear, LinearMap
+from slantstack.numerics.scaling import normalised
 
 Steps = Iterator[tuple[Array, float]]
 
@@ -108,10 +109,10 @@ def largest_singular_value(linear: LinearMap, start: Array) -> float:
     right, left, beta, value = start / norm(start), np.zeros(()), 0.0, 0.0
     for k in range(steps):
         left = linear.forward(right) - beta * left
-        if alpha := norm(left):
+        if alpha := _norm_at_any_scale(left):
             left = left / alpha
         right = linear.adjoint(left) - alpha * right
-        bidiagonal[k, k : k + 2] = alpha, (beta := norm(right))
+        bidiagonal[k, k : k + 2] = alpha, (beta := _norm_at_any_scale(right))
         vectors, values, _ = np.linalg.svd(bidiagonal[: k + 1, : k + 1])
         value = float(values[0])
         # A larger value that is still hidden would leave at least this residual.
@@ -119,3 +120,8 @@ def largest_singular_value(linear: LinearMap, start: Array) -> float:
             break
         right = right / beta
     return value
+
+
+def _norm_at_any_scale(a: Array) -> float:
+    scaled, unit = normalised(a)
+    return unit * norm(scaled)

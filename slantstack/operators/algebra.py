@@ -120,17 +120,19 @@ class Scaled(Product):
     """As a product, it keeps what the solvers know of the operator within."""
 
     def __init__(self, factor: complex, inner: Core) -> None:
+        if isinstance(inner, Scaled):
+            factor, inner = factor * inner.factor, inner.inner
         if not abs(factor) <= float(np.finfo(inner.dtype).max):
             raise ValueError(f"the factor is {factor}, but must be finite in {inner.dtype}")
-        self._factor = factor
+        self.factor: complex = factor
         super().__init__(_Factor(factor, inner), inner)
 
     def subset(self, views: Array) -> Core | None:
         inner = self._inner.subset(views)
-        return None if inner is None else Scaled(self._factor, inner)
+        return None if inner is None else Scaled(self.factor, inner)
 
     def __repr__(self) -> str:
-        return f"({self._factor} * {self._inner!r})"
+        return f"({self.factor} * {self._inner!r})"
 
 
 class Sum(_Derived):

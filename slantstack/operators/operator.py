@@ -176,6 +176,10 @@ class Operator(ABC):
             return NotImplemented
         return _Derived(algebra.Sum(core_of(self), core_of(other)))
 
+    def __radd__(self, other: int) -> "Operator":
+        # The built-in `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
     def __sub__(self, other: "Operator") -> "Operator":
         if not isinstance(other, Operator):
             return NotImplemented
@@ -396,6 +400,10 @@ class BuiltIn(Operator):
 
 class _Derived(BuiltIn):
     """An adjoint, a product, a sum or a subset."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        _tag(self)
 
     def _as_solvable_core(self) -> Core:
         custom.warn_if_mismatched(self._core)

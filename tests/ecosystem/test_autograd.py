@@ -234,7 +234,7 @@ def test_second_derivatives_by_the_map_are_refused(rng):
         torch.autograd.functional.hessian(total, body)
     with pytest.raises(ValueError, match=r"attenuation has shape \(1, 2\)"):
         total(body[:1])
-    with pytest.raises(TypeError, match="op is a Radon"):
+    with pytest.raises(TypeError, match="op is Radon"):
         autograd.forward(small(), image, attenuation=body)
 
 
@@ -256,7 +256,7 @@ def test_a_dozen_subsets_share_their_graphs(rng, in_modules):
     options = {"backend": lambda graph, _: graphs.append(graph) or graph, "fullgraph": True}
     compiled = torch.compile(lambda op, x: autograd.forward(op, x), **options)
     for first in range(12):
-        op = whole.subset(slice(first, None, 12))
+        op = copy.deepcopy(2 * whole.subset(slice(first, None, 12)))
         found = torch.compile(Net(op), **options)(x) if in_modules else compiled(op, x)
         expected = op @ x.detach().numpy()
         close(found, torch.tensor(expected))

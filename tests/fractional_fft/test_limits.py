@@ -58,7 +58,7 @@ def test_a_cap_on_the_address_space_gives_our_own_refusal():
 import resource, pytest, slantstack as ss
 ss.Radon(ss.Linogram(8))
 resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
-with pytest.raises(ValueError, match=r"needs about .* GB of memory, but this machine has ([01]|2.0)"):
+with pytest.raises(ValueError, match=r"needs about .* GB .* but this machine has ([01]|2.0)"):
     ss.Radon(ss.Linogram(6000))
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -169,10 +169,11 @@ def test_noise_stops_at_the_first_image_that_fits(rng, kind, geometry):
 def test_noisy_data_stagnate_without_a_blow_up(rng):
     geometry = beam(32, 24, 180)
     op, image = operator("fourier", geometry), SOURCE.image(geometry)
-    with pytest.warns(ss.ConvergenceWarning, match="stagnated.*a prior .* noise="):
-        result = ss.reconstruct(op, with_noise(rng, op.forward(image), 0.05))
+    data = with_noise(rng, op.forward(image), 0.05)
+    with pytest.warns(ss.ConvergenceWarning, match="stagnated.*for OSEM"):
+        result = ss.reconstruct(op, data, counts=False)
     assert result.iterations < 100
-    assert error(result.image, image) < 0.3
+    assert error(ss.reconstruct(op, data).image, image) < error(result.image, image) < 0.3
 
 
 @pytest.mark.parametrize("method", ["cg", "auto"])

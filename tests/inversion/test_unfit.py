@@ -34,8 +34,10 @@ def test_exact_integrals_of_a_sharp_body_get_osem(geometry):
     assert np.array_equal(ss.reconstruct(op, data, **result.options).image, result.image)
 
 
-@pytest.mark.parametrize("said", [{}, {"counts": False}])
-@pytest.mark.parametrize("geometry", [HALF, WHOLE, FINE])
+@pytest.mark.parametrize(
+    ("geometry", "said"),
+    [(WHOLE, {}), *((each, {"counts": False}) for each in (HALF, WHOLE, FINE))],
+)
 def test_white_noise_gets_least_squares(rng, geometry, said):
     op, truth = scan(SUBJECTS["pelvis"], geometry)
     data = with_noise(op @ truth, 0.1, rng)
@@ -48,7 +50,10 @@ def test_white_noise_gets_least_squares(rng, geometry, said):
 @pytest.mark.parametrize(("level", "method"), [(0.017, "gmres"), (0.023, "least-squares")])
 def test_gmres_takes_a_misfit_of_two_percent(rng, level, method):
     op, truth = scan(SUBJECTS["head"], HALF)
-    assert ss.choose_method(op, with_noise(op @ truth, level, rng))[0]["method"] == method
+    assert (
+        ss.choose_method(op, with_noise(op @ truth, level, rng), counts=False)[0]["method"]
+        == method
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,3 +103,50 @@ def test_cg_outlasts_the_rest_of_its_residual():
     geometry = ss.ParallelBeam(33, angles, pixel_size=38.4 / 33, bins=49, bin_size=25.6 / 33)
     op = scan(SUBJECTS["chest"], geometry)[0]
     assert ss.reconstruct(op, source.project(geometry, body), method="cg").converged
+
+
+@pytest.mark.parametrize("level", [0, 1e-3, 0.02])
+@pytest.mark.parametrize(
+    ("geometry", "factor"),
+    [
+        (camera(40, np.arange(60) * np.pi / 60), 1),
+        (
+            ss.FanBeam(
+                32,
+                np.arange(80) * np.pi / 80,
+                focal_length=60,
+                bins=48,
+                spacing=0.015,
+                pixel_size=1.2,
+            ),
+            1,
+        ),
+        (HALF, 2),
+    ],
+)
+def test_any_half_scan_of_a_sharp_body_gets_osem_with_some_noise_too(rng, geometry, factor, level):
+    op, truth = scan(SUBJECTS["chest"], geometry)
+    op = op if factor == 1 else factor * op
+    data = factor * with_noise(scanned(SUBJECTS["chest"], geometry), level, rng)
+    linear = solved(op, data, counts=False)[0]
+    assert error(ss.reconstruct(op, data).image, truth) < 0.75 * error(linear.image, truth)
+
+
+def test_a_prior_behind_metal_gets_the_projector_of_osem():
+    source, body = SUBJECTS["chest"]
+    subject = Subject(source, body + Phantom([Ellipse(3, (4, -3), (1, 1))]))
+    (op, truth), data = scan(subject, HALF), scanned(subject, HALF)
+    chosen, squares = (
+        solved(op, data, prior=ss.TotalVariation(), counts=counts)[0] for counts in (None, False)
+    )
+    assert error(chosen.image, truth) < 0.5 * error(squares.image, truth)
+    without = scan(SUBJECTS["chest"], HALF)[0], scanned(SUBJECTS["chest"], HALF)
+    assert ss.choose_method(*without, prior=ss.TotalVariation())[0]["method"] == "least-squares"
+
+
+def test_least_squares_that_stalls_on_such_data_is_sent_to_osem():
+    source, body = SUBJECTS["chest"]
+    (op, truth), data = scan(SUBJECTS["chest"], HALF), source.project(HALF, body)
+    first, said = solved(op, data, counts=False)
+    assert "give counts=True, for OSEM" in said
+    assert error(ss.reconstruct(op, data, counts=True).image, truth) < error(first.image, truth) / 2

@@ -123,3 +123,16 @@ def test_a_shape_with_too_many_views_is_refused_before_it_takes_memory(
             ss.read(path, extent=360, **ARRAY)
 
     assert peak_bytes(read) < 1e6
+
+
+@pytest.mark.parametrize("kind", ["interfile", "map"])
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_a_header_that_is_cut_short_is_doubted(tmp_path, kind, is_cut):
+    any_bytes.lay_out(tmp_path)
+    path, raw = tmp_path / "header", SOUND[kind][0]
+    path.write_bytes(
+        raw[: raw.index(b"!END") - (2 if kind == "interfile" else 1)] if is_cut else raw
+    )
+    study = ss.read(tmp_path / "scan.npy", extent=360, slice_spacing=0.5, **ARRAY)
+    found = ss.read_map(path, study) if kind == "map" else ss.read(path)
+    assert any("cut short" in each for each in found.assumptions) == is_cut

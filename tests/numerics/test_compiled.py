@@ -80,6 +80,25 @@ def test_a_terminal_is_told_once_of_compiling(site):
     assert said.count("slantstack is compiling") == said.count("only once") == 1
 
 
+@posix
+def test_ctrl_c_is_not_lost_in_the_compiler(site):
+    """LLVM calls back into Python as it ends, and drops whatever is raised there."""
+    first = """
+import os, signal, sys, threading, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+def interrupt(frame, event, _):
+    if event == "call" and frame.f_code.co_name == "_object_compiled_hook":
+        if "scaled" in frame.f_locals["ll_module"].name:
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(5)
+
+sys.setprofile(interrupt), threading.setprofile(interrupt)
+"""
+    done = run(site, first)
+    assert (done.stdout, done.stderr.split()[-1]) == ("", "KeyboardInterrupt")
+
+
 def test_the_switch_that_stops_numba_is_refused_by_name(monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     code = (

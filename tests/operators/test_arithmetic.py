@@ -29,6 +29,7 @@ def dense(op):
         lambda a, b: (1 - 2j) * a,
         lambda a, b: 0 * a - b,
         lambda a, b: -a + b,
+        lambda a, b: sum([a, -2 * -b, a]),
         lambda a, b: a - 1j * b + a,
     ],
 )
@@ -77,7 +78,9 @@ def test_what_makes_no_operator_is_refused(expression, kind, message):
 
 def test_a_multiple_is_solved_as_the_operator_itself():
     op, counts, _ = counted(1e5, 24, 24)
-    assert error(7 * ss.reconstruct(7 * op, counts).image, ss.reconstruct(op, counts).image) < 1e-6
+    assert (
+        error(7 * ss.reconstruct(-7 * -op, counts).image, ss.reconstruct(op, counts).image) < 1e-6
+    )
 
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
@@ -86,9 +89,11 @@ def test_the_norm_is_the_largest_singular_value(kind):
     assert op.norm() == pytest.approx(np.linalg.norm(dense(op), 2), rel=1e-3)
 
 
-@pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e30])
-def test_the_norm_at_any_scale_in_single_precision(scale):
-    op = ss.Radon(SCAN, dtype="float32")
+@pytest.mark.parametrize(
+    ("scale", "dtype"), [(0, "f4"), (1e-30, "f4"), (1e30, "f4"), (1e-170, "f8"), (1e170, "f8")]
+)
+def test_the_norm_at_any_scale(scale, dtype):
+    op = ss.Radon(SCAN, dtype=dtype)
     expected = scale * float(np.linalg.norm(dense(op), 2))
     assert (scale * op).norm() == pytest.approx(expected, rel=1e-3, abs=0)
 

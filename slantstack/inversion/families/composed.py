@@ -23,6 +23,10 @@ class _ComposedInverter(Inverter):
         super().__init__(core)
         self._inner, self.deblurs = inner, inner.deblurs
 
+    @property
+    def is_one_sided(self) -> bool:
+        return self._inner.is_one_sided
+
     def seen(self) -> Array:
         return self._inner.seen()
 

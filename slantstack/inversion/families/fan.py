@@ -49,6 +49,10 @@ class FanInverter(PlanarInverter):
         )
         return straightening, parallel_inverter(core.on(straightening.parallel))
 
+    @property
+    def is_one_sided(self) -> bool:
+        return self.core.is_directed and not self._circle.is_whole
+
     def seen(self) -> Array:
         fan = self._fan
         seen: Array = np.hypot(*fan.points()) <= Spread(fan).radius * (1 + 1e-12)

@@ -45,6 +45,11 @@ class Inverter:
         """Whether the rays are so close that the formula preconditions better than `weigh`."""
         return False
 
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether it has attenuation and no whole turn, and so sees a body's far side faintly."""
+        return False
+
     def seen(self) -> Array:
         """The pixels that every view sees."""
         return np.ones(self.core.image_shape, bool)

@@ -164,6 +164,10 @@ class ParallelInverter(PlanarInverter):
         is_fine = lines.spacings.max() <= _FINE_BINS and circle.widest_gap <= _FINE_VIEWS / lines.n
         return bool(is_fine or lines.grid is not None)
 
+    @property
+    def is_one_sided(self) -> bool:
+        return self.core.is_directed and not self._rule.turn.is_whole
+
     def _weights(self) -> Array:
         weights: Array = self._rule.plain(high_order=False)[:, None] / (2 * np.pi)
         return weights

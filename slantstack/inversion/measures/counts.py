@@ -41,8 +41,9 @@ def judge(sample: Sample) -> Verdict:
     if np.iscomplexobj(sheets) or fullest.inverter.core.is_complex:
         return Verdict(False, "the data are complex")
     negatives = np.count_nonzero(sheets < -1e-6 * sheets.max())
-    if negatives > _MANY_BINS * kept.sum() or not arrays.could_be_counts(sheets):
-        return Verdict(False, "the data have negative values")
+    suit_osem = arrays.could_be_counts(sheets)
+    if negatives > _MANY_BINS * kept.sum() or not suit_osem:
+        return Verdict(False, "the data have negative values", suit_osem)
     count = sample.measured_count
     level = noise.poisson_level(sheets, count.size)
     if not count.is_step and min(level, _HIDDEN * noise.roughness(sheets, kept)) <= noise.QUIET:

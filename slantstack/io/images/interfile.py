@@ -61,6 +61,7 @@ scaling factor (mm/pixel) [{0}] := {3:.9g}
 def read(path: Path, notes: Notes) -> Image:
     """Transverse slices seen from the feet. The format gives no place in the patient."""
     header = Header(path)
+    notes.assumptions += header.doubts
     _refuse_other_images(header)
     columns, rows = (header.required(f"matrix size [{axis}]", whole()) for axis in (1, 2))
     width, height = (header.required(f"scaling factor (mm/pixel) [{k}]", _SPACING) for k in (1, 2))

@@ -15,6 +15,10 @@ T = TypeVar("T")
 _MAX_BYTES = 1 << 20
 # The standard allows 255. The bound matters, since normalising Unicode takes quadratic time.
 _MAX_CHARACTERS = 1024
+_CUT_SHORT = (
+    "The header is taken as whole, although it lacks the line !END OF INTERFILE. If it was cut "
+    "short, its last value may be wrong and others missing."
+)
 _IGNORED = re.compile(r"[\s_!\u200b\0]")
 _FOR_ANALYZE = re.compile(r";\s*value for analyze", re.IGNORECASE)
 _SEPARATOR = re.compile(r":[\s_]*=")  # GATE has written ": ="
@@ -84,7 +88,10 @@ class Header:
         self._strays: list[tuple[str, int, str]] = []
         with path.open("rb") as file:
             raw = file.read(_MAX_BYTES)
-        for place, line in _statements(raw):
+        statements = list(_statements(raw))
+        self.doubts = [] if statements and _is_end(statements[-1][1]) else [_CUT_SHORT]
+        """Sentences for a study's assumptions."""
+        for place, line in statements:
             key, *value = _SEPARATOR.split(line, maxsplit=1)
             if value:
                 self._values[squeezed(key)].append((place, value[0].strip().strip("\"'")))
@@ -173,7 +180,11 @@ def _statements(raw: bytes) -> Iterator[tuple[int, str]]:
             held.append(line[:-1])
             continue
         line, held = "".join([*held, line]), []
-        if squeezed(line[:100]).startswith("endofinterfile"):
-            return
         if line:
             yield place, line
+        if _is_end(line):
+            return
+
+
+def _is_end(line: str) -> bool:
+    return squeezed(line[:100]).startswith("endofinterfile")

@@ -35,6 +35,7 @@ def read_projections(path: Path, choices: Choices) -> Study:
     """Read one energy window of all heads. The file runs by window, head, view, row and column."""
     choices.refuse_others(_OPTIONS, "Interfile")
     header, notes = Header(path), Notes([f"Interfile projections, header {path}"])
+    notes.assumptions += header.doubts
     _refuse_other_studies(header)
     bins, rows = (header.required(f"matrix size [{axis}]", whole()) for axis in (1, 2))
     bin_mm = header.required("scaling factor (mm/pixel) [1]", _SPACING)

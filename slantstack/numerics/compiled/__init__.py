@@ -1,6 +1,9 @@
 """How kernels are compiled. Importing this module loads numba."""
 
+import functools
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,7 +32,27 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 def _cached(function: Kernel, **options: bool) -> Kernel:
     kernel = _njit(function, nogil=True, **_OPTIONS, **options)
     kernel._cache = KernelCache(function)  # noqa: SLF001
+    kernel.compile = functools.partial(_beside_the_main_thread, kernel.compile)
     return cast(Kernel, kernel)
+
+
+def _beside_the_main_thread(compile_: Callable[[Any], Any], signature: Any) -> Any:
+    """Python raises Ctrl-C in the main thread, and LLVM's callbacks would swallow it there."""
+    if threading.current_thread() is not threading.main_thread():
+        return compile_(signature)
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(compile_(signature))
+        except BaseException as failure:
+            outcome.set_exception(failure)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    wait([outcome])
+    thread.join()
+    return outcome.result()
 
 
 def compiled(function: Kernel) -> Kernel:
