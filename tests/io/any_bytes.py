@@ -8,6 +8,7 @@ import numpy as np
 import scipy.io
 
 import slantstack as ss
+from slantstack import errors
 from tests.io.scans import HEAD, HEADER
 
 FRAMES = np.arange(1, 49, dtype="<f4").reshape(6, 2, 4)
@@ -91,7 +92,8 @@ def read(kind, raw, folder):
     path = folder / "input"
     path.write_bytes(deflated(raw) if kind == "deflated" else raw)
     try:
-        values = _values(kind, path)
+        with errors.quiet():  # Such as that a map is empty.
+            values = _values(kind, path)
     except ValueError as error:
         message = str(error)
     else:

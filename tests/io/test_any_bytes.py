@@ -63,7 +63,8 @@ def test_any_change_to_a_sound_file(tmp_path, kind):
     def check(raw, changes):
         for change in changes:
             raw = changed(raw, *change)
-        assert peak_bytes(lambda: answers.add(any_bytes.read(kind, raw, tmp_path))) < 1e7
+        answers.add(any_bytes.read(kind, raw, tmp_path))  # It imports what it needs.
+        assert peak_bytes(lambda: any_bytes.read(kind, raw, tmp_path)) < 1e7
         assert lines_run(any_bytes.read, kind, raw, tmp_path) < 5 * usual
 
     check()

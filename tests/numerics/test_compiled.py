@@ -21,7 +21,9 @@ from slantstack.factor import FACTOR
 @compiled
 def scaled(x):
     return FACTOR * x
-
+"""
+CALLS = """
+from slantstack.kernel import scaled
 print(scaled(2), scaled(0.5), sum(scaled.stats.cache_hits.values()))
 """
 posix = pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs a system with users")
@@ -47,9 +49,9 @@ def site(places):
 
 
 def run(site, first="", **streams):
-    command = [sys.executable, "-B", "-c", f"{first}\nimport slantstack.kernel"]
+    command = [sys.executable, "-B", "-c", first + CALLS]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
-    return subprocess.run(command, cwd=site, text=True, **streams)
+    return subprocess.run(command, cwd=site, text=True, timeout=120, **streams)
 
 
 def test_a_change_in_another_file_compiles_anew_and_clears_the_old_code(site):
@@ -97,6 +99,12 @@ sys.setprofile(interrupt), threading.setprofile(interrupt)
 """
     done = run(site, first)
     assert (done.stdout, done.stderr.split()[-1]) == ("", "KeyboardInterrupt")
+
+
+def test_a_module_may_compile_while_it_is_imported(site):
+    job = "import slantstack as ss; ss.SlantStack(range(9), [0, 1, 3], [0, 1]) @ ([[1] * 9] * 3)"
+    (site / "user.py").write_text(job)
+    assert run(site, "import user").stdout == "4 1.0 0\n"
 
 
 def test_the_switch_that_stops_numba_is_refused_by_name(monkeypatch):
