@@ -150,3 +150,10 @@ def test_least_squares_that_stalls_on_such_data_is_sent_to_osem():
     first, said = solved(op, data, counts=False)
     assert "give counts=True, for OSEM" in said
     assert error(ss.reconstruct(op, data, counts=True).image, truth) < error(first.image, truth) / 2
+
+
+def test_a_misfit_that_is_only_noise_keeps_least_squares_on_a_whole_turn(rng):
+    op, truth = scan(SUBJECTS["pelvis"], WHOLE)
+    data = with_noise(op @ truth, 0.03, rng)
+    osem = ss.reconstruct(op, data, counts=True)
+    assert error(ss.reconstruct(op, data).image, truth) < 0.5 * error(osem.image, truth)
