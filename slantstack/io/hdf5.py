@@ -28,6 +28,8 @@ class _Stream(io.FileIO):
 
     def readinto(self, buffer: Any) -> int:
         start, count = self.tell(), super().readinto(buffer) or 0
+        # h5py passes the whole buffer on, so beyond a file's end it would hold stray memory.
+        np.frombuffer(buffer, np.uint8)[count:] = 0
         if count >= 16 and (head := bytes(memoryview(buffer)[:16])).startswith(b"GCOL\1"):
             at, end = start + 16, start + int.from_bytes(head[8:], "little")
             while at + 16 <= end:

@@ -1,6 +1,6 @@
 import pytest
 
-from slantstack.io import files
+from slantstack.io import files, hdf5
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
@@ -29,3 +29,10 @@ def test_a_name_in_another_code_page_is_found(tmp_path):
     (tmp_path / "скан.s").touch()
     name = "скан.s".encode("cp1251").decode("latin-1")
     assert files.companion(tmp_path / "a.hs", name) == (tmp_path / "скан.s", False)
+
+
+def test_hdf5_reads_zeros_beyond_the_end_of_a_file(tmp_path):
+    (tmp_path / "short").write_bytes(b"ab")
+    buffer = bytearray(b"stray")
+    with hdf5._Stream(tmp_path / "short") as stream:
+        assert (stream.readinto(buffer), buffer) == (2, b"ab\0\0\0")
