@@ -131,16 +131,10 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
         return more_steps if is_exhausted else f"{what}: check that the adjoint is exact"
     if worst.outcome is Outcome.DIVERGED:
         return f"{what}: lower gamma, or use the default method"
-    survey = Survey.of(inverter.core, data, given)
-    sample = Sample(survey)
-    if counts.judge(sample).are_counts:
+    sample = Sample(Survey.of(inverter.core, data, given))
+    if (verdict := counts.judge(sample)).are_counts:
         return f"{what}, and the data look like counts: OSEM suits them better"
-    # With passes and a smoothing, nothing is measured for OSEM.
-    asked = options._replace(method="auto", counts=None, maxiter=1, smoothing=0.0)
-    with errors.quiet():
-        default = choice.choose(
-            inverter.core, asked, given.weights is not None, survey
-        ).options.method
+    default = choice.default_method(inverter, options, given.weights is not None, sample, verdict)
     if default == "osem":
         return f"{what}, since no image fits the data closely: give counts=True, for OSEM"
     is_quiet = _is_quiet(sample)

@@ -82,6 +82,16 @@ def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None)
     return Choice(options._replace(smoothing=options.smoothing or 0.0), f"{evidence}, so {answer}")
 
 
+def default_method(
+    inverter: Inverter, options: Options, is_weighted: bool, sample: Sample, verdict: counts.Verdict
+) -> str:
+    """What "auto" would take, with no prior, for data that are not counts. It warns of nothing."""
+    asked = options._replace(method="auto")
+    with threads.budget(inverter.core.workers), errors.quiet():
+        instead = _if_no_image_fits(inverter, asked, is_weighted, sample, verdict)
+    return instead or _linear_method(inverter, asked, is_weighted)
+
+
 def _are_counts(asked: Options, sample: Sample | None) -> counts.Verdict:
     if asked.method != "auto":
         are_counts = asked.method == "osem" if asked.counts is None else asked.counts
