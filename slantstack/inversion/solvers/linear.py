@@ -79,9 +79,9 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     useless = math.inf
     # On a coarse scan, more steps only magnify what is aliased.
     if options.uses_formula and inverter.is_dense:
-        useless = max(_USELESS, noise_bound(inverter, problem) / size)
         # The residual of normal equations rests for a while, and then falls again.
-        useless *= options.method != "cg"
+        is_normal = options.method == "cg"
+        useless = 0.0 if is_normal else max(_USELESS, noise_bound(inverter, problem) / size)
     is_stationary = options.method == "bal"
     rules = stopping.Rules(tol, options.maxiter, problem.noise, rounding, is_stationary, useless)
     for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
