@@ -1,7 +1,5 @@
 """Reading some rows costs only those rows, and changes neither their values nor their place."""
 
-import tracemalloc
-
 import h5py
 import nibabel
 import numpy as np
@@ -10,6 +8,7 @@ import tifffile
 
 import slantstack as ss
 from slantstack.cli import main
+from tests.costs import with_peak_bytes
 from tests.io import scans
 from tests.io import writers as w
 
@@ -19,11 +18,7 @@ DEGREES = 4.5 * np.arange(40)
 
 def peak(function):
     function()  # imports and plans are no part of it
-    tracemalloc.start()
-    try:
-        return function(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    return with_peak_bytes(function)
 
 
 WRITERS = {

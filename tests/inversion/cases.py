@@ -24,6 +24,11 @@ def counted(total, n=64, views=60, subject="chest"):
     return op, np.random.default_rng(1).poisson(means), truth
 
 
+def with_gaussian_noise(rng, data, level):
+    noise = rng.normal(size=data.shape)
+    return data + noise * level * np.linalg.norm(data) / np.linalg.norm(noise)
+
+
 def solved(op, data, **options):
     """The result, and all that was said of it."""
     with warnings.catch_warnings(record=True, action="always") as said:

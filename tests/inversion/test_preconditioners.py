@@ -9,6 +9,7 @@ from benchmarks.accuracy.scenes import disc, iterate, pelvis
 from slantstack.inversion.families import inverter_of
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.operators import solvable_core
+from tests.inversion.cases import with_gaussian_noise
 from tests.references import error
 
 slow = pytest.mark.slow
@@ -16,11 +17,6 @@ slow = pytest.mark.slow
 
 def reaches(steps, op, truth, support, **options):
     return steps_to_goal(op, truth, steps, support=support, counts=False, **options) is not None
-
-
-def with_noise(rng, data, level):
-    noise = rng.normal(size=data.shape)
-    return data + noise * level * np.linalg.norm(data) / np.linalg.norm(noise)
 
 
 @pytest.mark.parametrize(("method", "steps"), [("auto", 11), ("cg", 17), ("bal", 25)])
@@ -145,7 +141,7 @@ def test_richardson_is_the_papers_on_a_half_scan(degrees, is_plain):
 @slow
 def test_a_half_scans_preconditioner_leaves_the_image_of_noisy_data(rng):
     op, truth, support = scene("chest", 24, 180)
-    data = with_noise(rng, op.forward(truth), 0.05) * (1 + 2j)
+    data = with_gaussian_noise(rng, op.forward(truth), 0.05) * (1 + 2j)
     options = {"support": support, "tol": 1e-10, "maxiter": 400}
     found = ss.reconstruct(op, data, method="gmres", start=truth * (1 + 2j), **options)
     assert error(found.image, ss.reconstruct(op, data, method="cg", **options).image) < 1e-6
@@ -153,7 +149,9 @@ def test_a_half_scans_preconditioner_leaves_the_image_of_noisy_data(rng):
 
 def test_a_whole_scan_does_not_magnify_noise(rng):
     op, truth, _ = scene("pelvis", 64, 360, dtype="float32")
-    result = ss.reconstruct(op, with_noise(rng, op.forward(truth), 0.01), method="gmres", tol=1e-4)
+    result = ss.reconstruct(
+        op, with_gaussian_noise(rng, op.forward(truth), 0.01), method="gmres", tol=1e-4
+    )
     assert error(result.image, truth) < 0.05
 
 

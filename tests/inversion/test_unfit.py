@@ -7,7 +7,7 @@ import pytest
 import slantstack as ss
 from benchmarks.accuracy.scenes import SUBJECTS, camera, scanned
 from slantstack.phantoms import Ellipse, Gaussian, Phantom, Subject
-from tests.inversion.cases import solved
+from tests.inversion.cases import solved, with_gaussian_noise
 from tests.references import error
 
 HALF = ss.Linogram(32, pixel_size=1.2, half_scan=True)
@@ -18,10 +18,6 @@ FINE = ss.ParallelBeam(33, np.arange(69) * np.pi / 69, pixel_size=1.2, bins=49, 
 def scan(subject, geometry):
     source, body = subject
     return ss.AttenuatedRadon(geometry, body.image(geometry)), source.image(geometry)
-
-
-def with_noise(data, level, rng):
-    return data + level * np.sqrt(np.mean(data**2)) * rng.normal(size=data.shape)
 
 
 @pytest.mark.parametrize("geometry", [HALF, WHOLE, FINE])
@@ -40,7 +36,7 @@ def test_exact_integrals_of_a_sharp_body_get_osem(geometry):
 )
 def test_white_noise_gets_least_squares(rng, geometry, said):
     op, truth = scan(SUBJECTS["pelvis"], geometry)
-    data = with_noise(op @ truth, 0.1, rng)
+    data = with_gaussian_noise(rng, op @ truth, 0.1)
     result, named = (solved(op, data, **each)[0] for each in (said, {"method": "gmres"}))
     assert result.method == "least-squares"
     assert error(result.image, truth) < 0.5 * error(named.image, truth)
@@ -51,7 +47,7 @@ def test_white_noise_gets_least_squares(rng, geometry, said):
 def test_gmres_takes_a_misfit_of_two_percent(rng, level, method):
     op, truth = scan(SUBJECTS["head"], HALF)
     assert (
-        ss.choose_method(op, with_noise(op @ truth, level, rng), counts=False)[0]["method"]
+        ss.choose_method(op, with_gaussian_noise(rng, op @ truth, level), counts=False)[0]["method"]
         == method
     )
 
@@ -127,7 +123,7 @@ def test_cg_outlasts_the_rest_of_its_residual():
 def test_any_half_scan_of_a_sharp_body_gets_osem_with_some_noise_too(rng, geometry, factor, level):
     op, truth = scan(SUBJECTS["chest"], geometry)
     op = op if factor == 1 else factor * op
-    data = factor * with_noise(scanned(SUBJECTS["chest"], geometry), level, rng)
+    data = factor * with_gaussian_noise(rng, scanned(SUBJECTS["chest"], geometry), level)
     linear = solved(op, data, counts=False)[0]
     assert error(ss.reconstruct(op, data).image, truth) < 0.75 * error(linear.image, truth)
 
@@ -154,6 +150,6 @@ def test_least_squares_that_stalls_on_such_data_is_sent_to_osem():
 
 def test_a_misfit_that_is_only_noise_keeps_least_squares_on_a_whole_turn(rng):
     op, truth = scan(SUBJECTS["pelvis"], WHOLE)
-    data = with_noise(op @ truth, 0.03, rng)
+    data = with_gaussian_noise(rng, op @ truth, 0.03)
     osem = ss.reconstruct(op, data, counts=True)
     assert error(ss.reconstruct(op, data).image, truth) < 0.5 * error(osem.image, truth)

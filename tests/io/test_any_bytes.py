@@ -2,7 +2,6 @@
 
 import re
 import struct
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -11,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import slantstack as ss
+from tests.costs import lines_run, peak_bytes
 from tests.io import any_bytes
 from tests.io.any_bytes import ARRAY, FRAMES, SOUND
-from tests.io.test_interfile_limits import lines_run
 
 NUMBERS = [b"0", b"-1", b"1e308", b"1e-320", b"nan", b"inf", b"2147483648", b"9" * 400, b"", b"1"]
 WORDS = [struct.pack("<I", word) for word in (0, 1, 2, 14, 15, 2**16 + 1, 2**31 - 1, 2**32 - 1)]
@@ -40,15 +39,6 @@ def changed(raw, how, place, new):
     return (
         raw[: match.start()] + (2 * match[0] if how == "repeat line" else new) + raw[match.end() :]
     )
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("kind", SOUND)

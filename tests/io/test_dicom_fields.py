@@ -1,7 +1,6 @@
 """Attributes that change a value, a place or an angle, and reading a part of a file."""
 
 import copy
-import tracemalloc
 
 import numpy as np
 import pydicom
@@ -9,6 +8,7 @@ import pytest
 from pydicom import uid
 
 import slantstack as ss
+from tests.costs import peak_bytes
 from tests.io import maps
 from tests.io.test_dicom import DATA, FRAMES, assert_clean, image
 from tests.io.writers import item, row_direction, save_dicom
@@ -21,15 +21,6 @@ def stored_as(file, syntax):
         file.compress(syntax)
     file.file_meta.TransferSyntaxUID = syntax
     return file
-
-
-def peak_bytes(action):
-    tracemalloc.start()
-    try:
-        action()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,10 @@
 """Keys that change a value, a place or an angle, as STIR, GATE and SIMIND write them."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 
 import slantstack as ss
+from tests.costs import peak_bytes
 from tests.io import maps
 from tests.io.scans import write_scan
 from tests.io.test_interfile import DATA, FRAMES, assert_clean, degrees
@@ -120,12 +119,7 @@ def test_some_rows_of_one_window(tmp_path, stored):
 def test_one_row_takes_little_memory(tmp_path):
     path = write_scan(tmp_path, np.ones((16, 1024, 64)))
     ss.read(path, slices=slice(0, 1))
-    tracemalloc.start()
-    try:
-        ss.read(path, slices=slice(500, 501))
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    peak = peak_bytes(lambda: ss.read(path, slices=slice(500, 501)))
     assert peak < (tmp_path / "scan.dat").stat().st_size / 2
 
 

@@ -1,41 +1,17 @@
 """No header makes the work grow faster than its length."""
 
-import contextlib
-import sys
-
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from slantstack.io import read, text
 from slantstack.io.interfile.header import number, squeezed
+from tests.costs import lines_run
 from tests.io.scans import write_scan
 from tests.io.test_interfile import FRAMES, assert_clean
 
 PIECES = [*" \t\r\n\\;:=_!#{,.e1x\0\u0301", ":=", "\\\n", "start angle := 30\n", "energy window "]
 KEYS = ["", "start angle := ", "isotope := ", "name of data file := ", "patient rotation := "]
-
-
-def steps(path):
-    return lines_run(read, path)
-
-
-def lines_run(call, *arguments):
-    """How many lines of Python run while a file is read or refused."""
-    count, before = 0, sys.gettrace()
-
-    def trace(*_):
-        nonlocal count
-        count += 1
-        return trace
-
-    sys.settrace(trace)
-    try:
-        with contextlib.suppress(ValueError):
-            call(*arguments)
-    finally:
-        sys.settrace(before)
-    return count
 
 
 @settings(max_examples=40)
@@ -46,7 +22,7 @@ def test_work_grows_with_length(tmp_path_factory, key, pieces):
 
     def work(size):
         extra = f"number of energy windows := {size}\n{key}{''.join(pieces) * size}\n"
-        return steps(write_scan(folder, FRAMES, extra=extra))
+        return lines_run(read, write_scan(folder, FRAMES, extra=extra))
 
     assert work(200) < 5 * work(50)
 

@@ -1,12 +1,12 @@
 import subprocess
 import sys
-import tracemalloc
 
 import numpy as np
 import pytest
 
 import slantstack as ss
 from slantstack.engine.cascade import Stencils, plan
+from tests.costs import with_peak_bytes
 from tests.references import adjoint_gap, error, image_error
 from tests.transforms.cases import (
     BODY,
@@ -91,10 +91,7 @@ def test_a_volume_streams_through_bounded_memory(monkeypatch):
     maps, images = scales * BODY.image(geometry), scales * SOURCE.image(geometry)
     last = ss.AttenuatedRadon(geometry, maps[-1], algorithm="cascade").forward(images[-1])
     op = ss.AttenuatedRadon(geometry, maps, algorithm="cascade", workers=1)
-    tracemalloc.start()
-    data = op.forward(images)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    data, peak = with_peak_bytes(lambda: op.forward(images))
     assert np.array_equal(data[-1], last)
     assert peak < 5 * maps.nbytes  # Keeping every slice's levels would take over 20 times as much.
 

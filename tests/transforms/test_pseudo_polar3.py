@@ -1,5 +1,4 @@
 import functools
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -7,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from slantstack import ConvergenceWarning, ippfft, ippfft3, ppfft, ppfft3
 from slantstack.transforms import pseudo_polar
+from tests.costs import with_peak_bytes
 from tests.references import complex_noise, error
 
 
@@ -96,12 +96,8 @@ def test_threads_and_blocks_change_nothing(rng, monkeypatch):
 def test_the_work_is_done_inside_the_result(rng):
     volume = complex_noise(rng, 24, 24, 24)
     ppfft3(volume, workers=1)
-    tracemalloc.start()
-    try:
-        size = ppfft3(volume, workers=1).nbytes
-        assert tracemalloc.get_traced_memory()[1] < 1.1 * size
-    finally:
-        tracemalloc.stop()
+    values, peak = with_peak_bytes(lambda: ppfft3(volume, workers=1))
+    assert peak < 1.1 * values.nbytes
 
 
 def test_a_size_that_memory_cannot_hold_is_refused_unread():
