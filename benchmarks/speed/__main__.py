@@ -21,6 +21,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--rounds", type=int, default=Settings().rounds, help="turns that each contender gets")
     add("--no-memory", action="store_true", help="skip the process that finds each row's peak")
     add("--no-peers", action="store_true", help="run only this library")
+    add("--earlier", default=Settings().earlier, help="the commit that `release` compares with")
     add("--out", type=Path, help="folder; docs for a whole run, and build/speed for any other")
     options = parser.parse_args(argv)
     for name in options.names:
@@ -34,7 +35,9 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> None:
     options = _parse(argv)
     rounds = 1 if options.quick else options.rounds
-    settings = Settings(options.quick, rounds, not options.no_memory, not options.no_peers)
+    settings = Settings(
+        options.quick, rounds, not options.no_memory, not options.no_peers, options.earlier
+    )
     is_whole = not (options.names or options.quick or options.no_memory or options.no_peers)
     report = Report(options.out or (DOCS if is_whole else _SCRATCH), "speed")
     for name in options.names or JOBS:

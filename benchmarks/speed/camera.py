@@ -1,4 +1,4 @@
-"""The camera beside PyTomography, whose single run at the clinical size takes many minutes."""
+"""The camera beside PyTomography and STIR, whose single runs at the clinical size take minutes."""
 
 import time
 from collections.abc import Callable
@@ -12,7 +12,10 @@ from benchmarks import blurred
 from benchmarks.accuracy.scenes import error, seconds
 from benchmarks.report import Report, figure
 from benchmarks.speed import fresh
+from benchmarks.speed.contests import skipped
 from benchmarks.speed.measure import Settings, is_installed
+from benchmarks.speed.peers import stir
+from benchmarks.speed.peers.spect import pytomography_system, to_pytomography
 from slantstack.checks import Array
 
 _PIXEL, _SUBSETS, _PASSES = 0.4, 8, 4
@@ -53,21 +56,31 @@ class _Scan(NamedTuple):
         return ss.reconstruct(self.camera(workers), data, **options).image
 
 
-def _pytomography(scan: _Scan, data: Array) -> tuple[Callable[[], Array], Callable[[], Array]]:
+def _pytomography(scan: _Scan, data: Array) -> dict[str, Callable[[], Array]]:
     """Its projection without the set-up, and its OSEM with it. It sums voxels, with no length."""
     import torch
     from pytomography.algorithms import OSEM
     from pytomography.likelihoods import PoissonLogLikelihood
 
-    from benchmarks.speed.peers import pytomography_system, to_pytomography
-
     make = pytomography_system(scan.geometry, scan.body, (scan.radius, _COLLIMATOR))
     system, source = make(), to_pytomography(scan.source)
     sums = torch.from_numpy(data.transpose(1, 2, 0) / np.float32(_PIXEL))
-    return (
-        lambda: _PIXEL * system.forward(source).numpy().transpose(2, 0, 1),
-        lambda: OSEM(PoissonLogLikelihood(make(), sums))(_PASSES, _SUBSETS).numpy().T[:, ::-1],
-    )
+    return {
+        "forward": lambda: _PIXEL * system.forward(source).numpy().transpose(2, 0, 1),
+        "OSEM": lambda: (
+            OSEM(PoissonLogLikelihood(make(), sums))(_PASSES, _SUBSETS).numpy().T[:, ::-1]
+        ),
+    }
+
+
+def _stir(scan: _Scan, data: Array) -> dict[str, Callable[[], Array]]:
+    blur = scan.radius, _COLLIMATOR
+    return {
+        "OSEM": partial(stir.reconstruct, scan.geometry, data, scan.body, _SUBSETS, _PASSES, blur)
+    }
+
+
+_PEERS = {"PyTomography": ("pytomography", _pytomography), "STIR": (stir.PROGRAM, _stir)}
 
 
 def _once(call: Callable[[], Array]) -> tuple[float, Array]:
@@ -88,22 +101,27 @@ def run(name: str, report: Report, settings: Settings, size: tuple[int, int, int
     scan, rows = _Scan.of(*size), []
     data, op = scan.data(), scan.camera()
     ours = partial(op.forward, scan.source), partial(scan.osem, data)
-    has_peer = settings.peers and is_installed("pytomography")
-    theirs = _pytomography(scan, data) if has_peer else (None, None)
-    for job, call, rival, truth in zip(
-        ("forward", "OSEM"), ours, theirs, (data, scan.source), strict=True
-    ):
+    theirs = {
+        label: make(scan, data)
+        for label, (peer, make) in _PEERS.items()
+        if settings.peers and is_installed(peer)
+    }
+    for job, call, truth in zip(("forward", "OSEM"), ours, (data, scan.source), strict=True):
         own_error, own = error(call(), truth), seconds(call, min(settings.rounds, 3))
         rows.append([job, "`Camera`", figure(own), "1", own_error])
-        if rival is not None:
-            taken, found = _once(rival)
-            rows.append(
-                [job, "PyTomography", figure(taken), figure(taken / own), error(found, truth)]
-            )
+        for label, calls in theirs.items():
+            if job in calls:
+                taken, found = _once(calls[job])
+                rows.append([job, label, figure(taken), figure(taken / own), error(found, truth)])
     paired = seconds(partial(scan.osem, data, 2), min(settings.rounds, 3))
     rows.append(["OSEM", "`Camera`, two workers", figure(paired), figure(paired / own), ""])
     if settings.memory and fresh.SEES_MEMORY:
         rows.append(
             ["OSEM", f"`Camera`: the process peaks at {fresh.call(_peak, size):.0f} MB", "", "", ""]
         )
+    rows += [
+        ["", *skipped(label, f"`{peer}` is not installed", 4)]
+        for label, (peer, _) in _PEERS.items()
+        if not is_installed(peer)
+    ]
     report.table(name, ["job", "contender", "time, s", "ratio", "error"], rows)

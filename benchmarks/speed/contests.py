@@ -1,4 +1,4 @@
-"""The two kinds of job that compare contenders: a table, and a plot."""
+"""The kinds of job that measure contenders: two tables, and a plot."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
@@ -12,6 +12,11 @@ _HEADER = ["contender", "set-up, ms", "time, ms", "ratio", "MB", "error"]
 class Job(Protocol):
     def __call__(self, name: str, report: Report, settings: Settings) -> None:
         """Measures, and writes a table or a figure under its name."""
+
+
+def skipped(label: str, reason: str, columns: int) -> list[str]:
+    """The row that stands for one which cannot be measured."""
+    return [f"{label}: skipped, {reason}", *[""] * (columns - 1)]
 
 
 def _entrants(contenders: Sequence[Contender], settings: Settings) -> list[Contender]:
@@ -29,6 +34,12 @@ def _cells(result: Result, reference: Result) -> list[str]:
     ]
 
 
+def _growth(few: float | None, many: float | None) -> list[str]:
+    if few is None or many is None:
+        return [""] * 3
+    return [figure(few), figure(many), figure(many / few) if few else ""]
+
+
 class Contest(NamedTuple):
     contenders: Sequence[Contender]
 
@@ -40,11 +51,30 @@ class Contest(NamedTuple):
             for contender, result in zip(entrants, measured, strict=True)
         ]
         rows += [
-            [f"{c.label}: skipped, `{c.peer}` is not installed", *[""] * (len(_HEADER) - 1)]
+            skipped(c.label, f"`{c.peer}` is not installed", len(_HEADER))
             for c in self.contenders
             if not c.is_installed
         ]
         report.table(name, _HEADER, rows)
+
+
+class Scaling(NamedTuple):
+    """Each contender on few slices and on many. Time and memory both include the set-up."""
+
+    contenders: Sequence[Contender]
+    slices: tuple[int, int]
+
+    def __call__(self, name: str, report: Report, settings: Settings) -> None:
+        counts, rows = (2, 20) if settings.quick else self.slices, []
+        for entrant in _entrants(self.contenders, settings):
+            few, many = measure([entrant.on(entrant.scene.but(slices=k)) for k in counts], settings)
+            # Later calls would not be alike, since only a few slices' maps stay in the cache.
+            times = _growth(1e3 * few.first, 1e3 * many.first)
+            rows.append([entrant.label, *times, *_growth(few.memory, many.memory)])
+        header = ["contender"]
+        for unit in "ms", "MB":
+            header += [*(f"{count:,} slices, {unit}" for count in counts), "ratio"]
+        report.table(name, header, rows)
 
 
 class Sweep(NamedTuple):

@@ -7,6 +7,7 @@ import ctypes
 import os
 import pickle
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from typing import Any, TypeVar
 Outcome = TypeVar("Outcome")
 
 ROOT = Path(__file__).parents[2]
+LIBRARY = "slantstack", "fractional_fft"
 _STATUS = Path("/proc/self/status")
 SEES_MEMORY = _STATUS.exists()
 _ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -32,6 +34,11 @@ def call(function: Callable[..., Outcome], *args: Any, root: Path = ROOT, **env:
         check=True,
     )
     return pickle.loads(child.stdout)
+
+
+def copy(package: str, root: Path) -> None:
+    """Puts one of this tree's packages under another root, without its compiled code."""
+    shutil.copytree(ROOT / package, root / package, ignore=shutil.ignore_patterns("__pycache__"))
 
 
 def peak() -> float:

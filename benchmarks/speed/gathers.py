@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 import slantstack as ss
 from benchmarks.accuracy.scenes import error
@@ -21,16 +22,21 @@ def _ricker(times: Array) -> Array:
     return np.asarray((1 - 2 * square) * np.exp(-square))
 
 
-def _problem(scene: Scene) -> tuple[tuple[Array, Array, Array], Array, Callable[[Array], float]]:
-    """The times, offsets and slopes; a gather of one event; and the error of a transform."""
+def _problem(scene: Scene) -> tuple[tuple[Array, Array, Array], Array, Callable[..., float]]:
+    """The times, offsets and slopes; a gather of one event; and the error of a transform.
+
+    The error may be given other slopes, and the offset at which the lines have their intercepts.
+    """
     times = _STEP * np.arange(_SAMPLES * scene.n // _TRACES)
     jitter = scene.jitter * np.random.default_rng(0).uniform(-0.4, 0.4, scene.n)
     offsets = _SPACING * (np.arange(scene.n) - (scene.n - 1) / 2 + jitter)
     slopes = np.linspace(-_STEEPEST, _STEEPEST, scene.views or _SLOPES)
     lags = times - times.mean()
 
-    def miss(found: Array) -> float:
-        exact = sum(_ricker(lags + (slopes[:, None] - _EVENT_SLOPE) * x) for x in offsets)
+    def miss(found: Array, slopes: Array = slopes, pivot: float = 0.0) -> float:
+        exact = sum(
+            _ricker(lags + slopes[:, None] * (x - pivot) - _EVENT_SLOPE * x) for x in offsets
+        )
         return error(found, np.asarray(exact))
 
     return (times, offsets, slopes), _ricker(lags - _EVENT_SLOPE * offsets[:, None]), miss
@@ -58,16 +64,38 @@ def pylops(scene: Scene) -> Trial:
     return Trial(prepare, miss)
 
 
-def _contest(scene: Scene) -> Contest:
+def pylops_chirp(scene: Scene) -> Trial:
+    """`ChirpRadon2D` over the same range of slopes. It has only one slope for each trace."""
+    from pylops.signalprocessing import ChirpRadon2D
+
+    (times, offsets, _), gather, miss = _problem(scene)
+    middle, samples = scene.n // 2, len(times)
+    slopes = _STEEPEST * (np.arange(scene.n) - middle) / middle
+    # Time is periodic, so zeros as long as the greatest shift keep every line from wrapping round.
+    length = next_fast_len(samples + int(np.ceil(_STEEPEST * middle * _SPACING / _STEP)))
+    padded = np.pad(gather, ((0, 0), (0, length - samples)))
+
+    def prepare() -> Call:
+        op = ChirpRadon2D(_STEP * np.arange(length), offsets, pmax=_STEEPEST * _SPACING / _STEP)
+        return lambda: op @ padded
+
+    return Trial(prepare, lambda found: miss(found[:, :samples], slopes, offsets[middle]))
+
+
+def _contest(scene: Scene, *others: Contender) -> Contest:
     contenders = [
         Contender("`SlantStack`", ours, scene),
         Contender("`SlantStack`, float32", ours, scene, {"dtype": np.float32}),
+        *others,
         Contender("PyLops `Radon2D`", pylops, scene, peer="pylops"),
     ]
     return Contest(contenders)
 
 
+_EVEN = Scene(_TRACES, _SLOPES)
 JOBS = {
-    "gather": _contest(Scene(_TRACES, _SLOPES)),
-    "uneven-gather": _contest(Scene(_TRACES, _SLOPES, jitter=True)),
+    "gather": _contest(
+        _EVEN, Contender("PyLops `ChirpRadon2D`", pylops_chirp, _EVEN, peer="pylops")
+    ),
+    "uneven-gather": _contest(_EVEN.but(jitter=True)),
 }

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.speed import camera, fourier_sums, gathers, gradient, ours, peers, processes, strip
-from benchmarks.speed.contests import Contest, Job, Sweep
+from benchmarks.speed import camera, fourier_sums, gathers, gradient, ours, strip
+from benchmarks.speed.contests import Contest, Job, Scaling, Sweep
 from benchmarks.speed.measure import Contender
+from benchmarks.speed.peers import plain, sparse, stir
+from benchmarks.speed.peers import spect as spect_peers
+from benchmarks.speed.processes import costs, release
 from benchmarks.speed.scene import Scene, Trial
 
 
@@ -26,16 +29,16 @@ def fbp(label: str, scene: Scene, **options: Any) -> Contender:
     return entry(label, ours.fbp, None, scene, **options)
 
 
-astra = partial(entry, "ASTRA", peers.astra_forward, "astra")
-astra_fbp = partial(entry, "ASTRA", peers.astra_fbp, "astra")
-skimage = partial(entry, "scikit-image", peers.skimage_forward, "skimage")
-skimage_fbp = partial(entry, "scikit-image", peers.skimage_fbp, "skimage")
-algotom = partial(entry, "Algotom", peers.algotom_fbp, "algotom")
-adrt = partial(entry, "adrt", peers.adrt_forward, "adrt")
-pylops = partial(entry, "PyLops", peers.pylops_forward, "pylops")
-ducc = partial(entry, "ducc0", peers.ducc_forward, "ducc0")
-pytomography = partial(entry, "PyTomography", peers.pytomography_forward, "pytomography")
-corrct = partial(entry, "corrct", peers.corrct_forward, "corrct")
+astra = partial(entry, "ASTRA", plain.astra_forward, "astra")
+astra_fbp = partial(entry, "ASTRA", plain.astra_fbp, "astra")
+skimage = partial(entry, "scikit-image", plain.skimage_forward, "skimage")
+skimage_fbp = partial(entry, "scikit-image", plain.skimage_fbp, "skimage")
+algotom = partial(entry, "Algotom", plain.algotom_fbp, "algotom")
+adrt = partial(entry, "adrt", plain.adrt_forward, "adrt")
+pylops = partial(entry, "PyLops", plain.pylops_forward, "pylops")
+ducc = partial(entry, "ducc0", plain.ducc_forward, "ducc0")
+pytomography = partial(entry, "PyTomography", spect_peers.pytomography_forward, "pytomography")
+corrct = partial(entry, "corrct", spect_peers.corrct_forward, "corrct")
 
 
 def ppft_py(function: str) -> Contender:
@@ -58,11 +61,12 @@ def at_sizes(contender: Contender, sizes: Iterable[int]) -> list[Contender]:
 
 F32 = {"dtype": np.float32}
 CASCADE = {"algorithm": "cascade"}
+OSEM = {"subsets": 8, "passes": 4}
 TERMS = 21
 HALF, EVEN, ANY = Scene(512), Scene(512, 1024), Scene(512, 1024, jitter=True)
-CAMERA, DENSE, SPECT = spect(128, 120, slices=16), spect(256, 1024), spect(128, 512)
+CAMERA, DENSE, SPECT = spect(128, 120, slices=32), spect(256, 1024), spect(128, 512)
 EVEN_256, CHEST = Scene(256, 512), spect(512, 360, sharp=True)
-VOLUME = Scene(512, 804, slices=8)
+VOLUME, TURN = Scene(512, 804, slices=8), Scene(128, 120, whole_turn=True, slices=128)
 SIZES = (64, 128, 256, 512, 1024)
 
 JOBS: dict[str, Job] = {
@@ -82,9 +86,15 @@ JOBS: dict[str, Job] = {
             forward("`Radon`", ANY),
             forward("`Radon`, `tol=1e-5`", ANY, tol=1e-5),
             forward("`Radon`, float32", ANY, **F32),
-            entry("ducc0", peers.ducc_forward_within, "ducc0", ANY, error=1e-11),
-            entry("ducc0, `epsilon=1e-4`", peers.ducc_forward, "ducc0", ANY, epsilon=1e-4),
+            entry("ducc0", plain.ducc_forward_within, "ducc0", ANY, error=1e-11),
+            entry("ducc0, `epsilon=1e-4`", plain.ducc_forward, "ducc0", ANY, epsilon=1e-4),
             skimage(ANY),
+        ]
+    ),
+    "slices": Contest(
+        [
+            forward("`Radon`", TURN, **F32),
+            entry("FINUFFT", plain.finufft_forward, "finufft", TURN, eps=1e-5),
         ]
     ),
     "fbp": Contest(
@@ -92,12 +102,19 @@ JOBS: dict[str, Job] = {
             fbp("`fbp`", EVEN),
             fbp("`fbp`, float32", EVEN, **F32),
             algotom(EVEN),
-            entry("Algotom, unpadded", peers.algotom_fbp, "algotom", EVEN, pad_rate=0.0),
+            entry("Algotom, unpadded", plain.algotom_fbp, "algotom", EVEN, pad_rate=0.0),
             astra_fbp(EVEN),
             skimage_fbp(EVEN),
         ]
     ),
     "fbp-volume": Contest([fbp("`fbp`, float32", VOLUME, **F32), algotom(VOLUME)]),
+    "fbp-slices": Contest([fbp("`fbp`, float32", TURN.but(whole_turn=False), **F32)]),
+    "fbp-large": Contest(
+        [
+            fbp(f"n={n}, {views} views", Scene(n, views, slices=2), **F32)
+            for n, views in [(1024, 1200), (2048, 1500)]
+        ]
+    ),
     "ppfft": Contest(
         [entry("`ppfft`", fourier_sums.ppfft, None, HALF), ppft_py("ppft2"), ppft_py("rppft2")]
     ),
@@ -120,10 +137,15 @@ JOBS: dict[str, Job] = {
     "volume": Contest([forward("`AttenuatedRadon`", CAMERA, **F32), pytomography(CAMERA)]),
     "osem": Contest(
         [
-            entry("OSEM", ours.osem, None, CAMERA, subsets=8, passes=4, **F32),
-            entry(
-                "PyTomography", peers.pytomography_osem, "pytomography", CAMERA, subsets=8, passes=4
-            ),
+            entry("OSEM", ours.osem, None, CAMERA, **OSEM, **F32),
+            entry("PyTomography", spect_peers.pytomography_osem, "pytomography", CAMERA, **OSEM),
+            entry("STIR, with its set-up", stir.osem, stir.PROGRAM, CAMERA, **OSEM),
+        ]
+    ),
+    "plain-osem": Contest(
+        [
+            entry("OSEM", ours.osem, None, TURN, **OSEM, **F32),
+            entry("`scipy.sparse`", sparse.osem, "scipy", TURN, **OSEM),
         ]
     ),
     "camera": partial(camera.run, size=(128, 128, 120)),
@@ -165,8 +187,18 @@ JOBS: dict[str, Job] = {
             for workers in (1, 2)
         ]
     ),
-    "memory": processes.memory,
-    "first-call": processes.first_call,
+    "memory": costs.memory,
+    "first-call": costs.first_call,
+    "release": release.run,
+    "scaling": Scaling(
+        [
+            forward("`Radon`", TURN, **F32),
+            fbp("plain `fbp`", TURN, **F32),
+            forward("`AttenuatedRadon`", CAMERA, **F32),
+            entry("OSEM", ours.osem, None, CAMERA, **OSEM, **F32),
+        ],
+        slices=(128, 1280),
+    ),
     **gathers.JOBS,
     "sizes": Sweep(
         "time against n",

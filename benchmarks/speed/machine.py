@@ -5,10 +5,12 @@ import re
 from importlib import metadata
 from pathlib import Path
 
+from benchmarks.speed.peers import stir
 from fractional_fft import backend, memory, threads
 
 _LIBRARIES = ["numpy", "scipy", "pyfftw", "numba"]
-_PEERS = ["astra-toolbox", "scikit-image", "algotom", "adrt", "ppft-py", "pylops", "ducc0"]
+_PEERS = ["astra-toolbox", "scikit-image", "algotom", "adrt", "ppft-py", "pylops"]
+_NUFFT_PEERS = ["ducc0", "finufft"]
 _SPECT_PEERS = ["corrct", "pytomography", "torch"]
 
 
@@ -31,5 +33,8 @@ def describe() -> list[list[str]]:
         ["system", f"{platform.system()}, Python {platform.python_version()}"],
         ["libraries", ", ".join(map(_version, _LIBRARIES))],
         ["our FFT backend", backend.name()],
-        ["peers", ", ".join(map(_version, _PEERS + _SPECT_PEERS))],
+        [
+            "peers",
+            ", ".join([*map(_version, _PEERS + _NUFFT_PEERS + _SPECT_PEERS), stir.version()]),
+        ],
     ]

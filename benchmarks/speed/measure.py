@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.util
 import math
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
 from typing import Any, NamedTuple, Self
@@ -15,10 +16,18 @@ from slantstack.engine.lanes.stack import LEAST_N
 _BURST_SECONDS = 0.1
 # A contender drops out once it has used this much for each round asked for.
 _SECONDS_A_ROUND = 1.5
+# Our volumes have kernels of their own, which a warm-up reaches with this many slices, and with
+# the scene's own n up to this one.
+_WARM_SLICES, _WARM_N = 32, 128
 
 
-def is_installed(module: str) -> bool:
-    return importlib.util.find_spec(module) is not None
+class Program(str):
+    """The name of a peer that is a program on the PATH, and not a module."""
+
+
+def is_installed(peer: str) -> bool:
+    find = shutil.which if isinstance(peer, Program) else importlib.util.find_spec
+    return find(peer) is not None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +39,7 @@ class Contender:
     scene: Scene
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     peer: str | None = None
-    """The module that it needs, if it is not ours."""
+    """The module or the `Program` that it needs, if it is not ours."""
 
     @property
     def is_installed(self) -> bool:
@@ -44,10 +53,15 @@ class Contender:
 
     def load(self) -> None:
         """Imports and compiles its code, which is no part of the set-up for one problem."""
-        # Our large images have kernels of their own.
-        least = self.scene.tiny()
-        is_large = self.peer is None and self.scene.n >= LEAST_N
-        self.on(least.but(n=LEAST_N + 31) if is_large else least).trial().prepare()()
+        scene, least = self.scene, self.scene.tiny()
+        if self.peer is None:
+            least = least.but(slices=min(scene.slices, _WARM_SLICES))
+            if scene.n <= _WARM_N:
+                least = least.but(n=scene.n)
+            elif scene.n >= LEAST_N:
+                # Our large images have kernels of their own.
+                least = least.but(n=LEAST_N + 31)
+        self.on(least).trial().prepare()()
 
 
 @dataclasses.dataclass
@@ -70,6 +84,8 @@ class Settings(NamedTuple):
     rounds: int = 5
     memory: bool = True
     peers: bool = True
+    earlier: str = "a74667e"
+    """The commit with which the job `release` compares this tree."""
 
 
 def measure(contenders: Sequence[Contender], settings: Settings) -> list[Result]:
@@ -89,7 +105,9 @@ def measure(contenders: Sequence[Contender], settings: Settings) -> list[Result]
                     spent[place] += _round(trial, result, burst, is_first=index == 0)
     if settings.memory and fresh.SEES_MEMORY:
         for contender, result in zip(contenders, results, strict=True):
-            result.memory = fresh.call(_memory, contender)
+            # A program's memory is in a process that we do not see.
+            if not isinstance(contender.peer, Program):
+                result.memory = fresh.call(_memory, contender)
     return results
 
 

@@ -26,13 +26,12 @@ def forward(scene: Scene, dtype: type = np.float64, **options: Any) -> Trial:
 
 
 def fbp(scene: Scene, dtype: type = np.float64, scheme: str = "auto", **options: Any) -> Trial:
-    make = _operator(scene, dtype, options)
-    data = np.stack([scene.data().astype(dtype)] * scene.slices).squeeze()
+    make, data = _operator(scene, dtype, options), scene.sinograms(dtype)
     return Trial(lambda: partial(ss.fbp, make(), data, scheme=scheme), scene.image_error)
 
 
 def osem(scene: Scene, subsets: int, passes: int, dtype: type = np.float64) -> Trial:
-    make, data = _operator(scene, dtype, {}), np.stack([scene.data().astype(dtype)] * scene.slices)
+    make, data = _operator(scene, dtype, {}), scene.sinograms(dtype)
 
     def prepare() -> Call:
         op = make()

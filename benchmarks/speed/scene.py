@@ -95,6 +95,10 @@ class Scene:
         source, attenuation = self.phantoms
         return _project(source, geometry or self.geometry, attenuation).copy()
 
+    def sinograms(self, dtype: type = np.float64) -> Array:
+        """The data of every slice."""
+        return self._stacked(self.data().astype(dtype))
+
     def data_error(self, found: Array, rays: tuple[Array, Array] | None = None) -> float:
         """On the geometry's rays, or on the given `(theta, s)`."""
         theta, s = (part.ravel() for part in np.broadcast_arrays(*rays or self.geometry.rays()))
@@ -109,8 +113,10 @@ class Scene:
         return max(image_error(*pair, self.geometry) for pair in zip(*pairs, strict=True))
 
     def _drawn(self, phantom: ss.phantoms.Phantom, dtype: type) -> Array:
-        image = phantom.image(self.geometry).astype(dtype)
-        return image if self.slices == 1 else np.stack([image] * self.slices)
+        return self._stacked(phantom.image(self.geometry).astype(dtype))
+
+    def _stacked(self, one: Array) -> Array:
+        return one if self.slices == 1 else np.stack([one] * self.slices)
 
 
 @functools.lru_cache(maxsize=4)

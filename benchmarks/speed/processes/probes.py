@@ -1,4 +1,4 @@
-"""What `processes` runs in new processes. Imports are inside, since they are being measured."""
+"""What `costs` runs in new processes. Imports are inside, since they are being measured."""
 
 import sys
 from time import perf_counter

@@ -1,13 +1,13 @@
-"""Jobs that judge a whole process: its memory, and its first call."""
+"""The memory of a whole process, and its first call."""
 
-import shutil
 import tempfile
 from pathlib import Path
 from subprocess import CalledProcessError
 
 from benchmarks.report import Report, figure
-from benchmarks.speed import fresh, probes
+from benchmarks.speed import fresh
 from benchmarks.speed.measure import Settings
+from benchmarks.speed.processes import probes
 
 _OPERATORS = {"`Radon`, half linogram": False, "`AttenuatedRadon`, linogram": True}
 
@@ -30,10 +30,8 @@ def memory(name: str, report: Report, settings: Settings) -> None:
 def _without_a_cache(scratch: Path) -> float | None:
     """The first call from a copy of the packages, with only a temporary folder to write to."""
     root, blocker = scratch / "install", scratch / "file"
-    for package in "slantstack", "fractional_fft", "benchmarks":
-        shutil.copytree(
-            fresh.ROOT / package, root / package, ignore=shutil.ignore_patterns("__pycache__")
-        )
+    for package in *fresh.LIBRARY, "benchmarks":
+        fresh.copy(package, root)
     # A file in a folder's place stops even the superuser, as permissions would not.
     for path in [blocker, *(init.with_name("__pycache__") for init in root.rglob("__init__.py"))]:
         path.touch()

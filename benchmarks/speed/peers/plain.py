@@ -1,36 +1,26 @@
-"""Trials of other libraries' projectors, each in its own conventions.
-
-A peer is imported inside its trial, since any may be missing. Changes of layout and of units are
-made outside the timed call.
-"""
+"""Projectors and inversions without attenuation."""
 
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+import scipy.fft
 
 import slantstack as ss
+from benchmarks.speed.peers.conventions import in_pixels, normals
 from benchmarks.speed.scene import Call, Scene, Trial
 from slantstack.checks import Array
 
-
-def _normals(scene: Scene) -> Array:
-    """Most peers name a view by the direction of its detector, not of its rays."""
-    return scene.geometry.angles + np.pi / 2
-
-
-def _in_pixels(scene: Scene) -> Callable[[Array], float]:
-    """The error of projections whose unit of length is the pixel."""
-    return lambda found: scene.data_error(found * scene.pixel_size)
+# The fastest that we found: a coarser grid than the usual 2, and FFTW_MEASURE, whose flag is 0.
+_FINUFFT_TUNING = {"upsampfac": 1.5, "fftw": 0}
 
 
 def _astra(scene: Scene, algorithm: str, image: Array, data: Array) -> Call:
     import astra
 
     volume = astra.create_vol_geom(scene.n, scene.n)
-    views = astra.create_proj_geom("parallel", 1.0, scene.n, _normals(scene))
+    views = astra.create_proj_geom("parallel", 1.0, scene.n, normals(scene))
     image_key = "VolumeDataId" if algorithm == "FP" else "ReconstructionDataId"
     settings = {
         "type": algorithm,
@@ -49,7 +39,7 @@ def _astra(scene: Scene, algorithm: str, image: Array, data: Array) -> Call:
 
 def astra_forward(scene: Scene) -> Trial:
     image, shape = scene.image(np.float32), scene.geometry.data_shape
-    return Trial(lambda: _astra(scene, "FP", image, np.zeros(shape, np.float32)), _in_pixels(scene))
+    return Trial(lambda: _astra(scene, "FP", image, np.zeros(shape, np.float32)), in_pixels(scene))
 
 
 def astra_fbp(scene: Scene) -> Trial:
@@ -63,15 +53,15 @@ def skimage_forward(scene: Scene) -> Trial:
     # The phantom's tails, of 1e-14, count as lying outside the circle.
     warnings.filterwarnings("ignore", "Radon transform: image must be zero")
     scene = scene.but(trimmed=True)
-    image, degrees = scene.image(), np.degrees(_normals(scene))
-    return Trial(lambda: lambda: radon(image, degrees).T, _in_pixels(scene))
+    image, degrees = scene.image(), np.degrees(normals(scene))
+    return Trial(lambda: lambda: radon(image, degrees).T, in_pixels(scene))
 
 
 def skimage_fbp(scene: Scene, interpolation: str = "linear") -> Trial:
     from skimage.transform import iradon
 
     scene = scene.but(trimmed=True)
-    data, degrees = scene.data().T / scene.pixel_size, np.degrees(_normals(scene))
+    data, degrees = scene.data().T / scene.pixel_size, np.degrees(normals(scene))
     call = partial(iradon, data, degrees, interpolation=interpolation)
     return Trial(lambda: call, scene.image_error)
 
@@ -125,32 +115,40 @@ def pylops_forward(scene: Scene) -> Trial:
     return Trial(prepare, error)
 
 
+def _period(n: int) -> int:
+    """A quick length, at which the image's corners do not wrap round onto the detector."""
+    return 5 * n // 4
+
+
+def _polar(n: int, theta: Array, frequencies: Callable[[int], Array]) -> tuple[Array, Array, Array]:
+    """A NUFFT's points down and across the image, and the factors that centre and scale views."""
+    omega, middle = 2 * np.pi * frequencies(_period(n)), (n - 1) / 2
+    down, across = -omega * np.cos(theta), -omega * np.sin(theta)
+    shift = np.exp(-1j * ((n // 2 - middle) * (down + across) + middle * omega))
+    return down, across, shift / _period(n)
+
+
 def ducc_forward(scene: Scene, epsilon: float) -> Trial:
     """The slice theorem: a planned type-2 NUFFT onto polar points, then an inverse real FFT."""
     import ducc0
 
     n, theta, image = scene.n, scene.geometry.angles[:, None], scene.image(np.complex128)
-    # A quick length, at which the image's corners do not wrap round onto the detector.
-    period = 5 * n // 4
 
     def prepare() -> Call:
-        omega = 2 * np.pi * np.fft.rfftfreq(period)
-        down, across = -omega * np.cos(theta), -omega * np.sin(theta)
+        down, across, shift = _polar(n, theta, np.fft.rfftfreq)
         points = np.stack([down.ravel(), across.ravel()], axis=1)
         plan = ducc0.nufft.plan(
             nu2u=False, coord=points, grid_shape=(n, n), epsilon=epsilon, nthreads=1
         )
-        middle = (n - 1) / 2
-        shift = np.exp(-1j * ((n // 2 - middle) * (down + across) + middle * omega)) / period
 
         def run() -> Array:
             spectra = plan.u2nu(forward=True, grid=image).reshape(shift.shape)
             spectra *= shift
-            return ducc0.fft.c2r(spectra, (1,), period, forward=False, nthreads=1)[:, :n]
+            return ducc0.fft.c2r(spectra, (1,), _period(n), forward=False, nthreads=1)[:, :n]
 
         return run
 
-    return Trial(prepare, _in_pixels(scene))
+    return Trial(prepare, in_pixels(scene))
 
 
 def ducc_forward_within(scene: Scene, error: float) -> Trial:
@@ -162,87 +160,36 @@ def ducc_forward_within(scene: Scene, error: float) -> Trial:
     return trial
 
 
-def to_pytomography(volume: Array) -> Any:
-    """It wants two slices or more, as `(x, y, z)` with y rising."""
-    import torch
+def finufft_forward(scene: Scene, eps: float) -> Trial:
+    """As `ducc_forward` in single precision, for even numbers of slices and of views round a turn.
 
-    torch.set_num_threads(1)
-    return torch.from_numpy(volume[:, ::-1].T.copy())
+    Each complex image holds two slices, and the second half of the turn mirrors the first.
+    """
+    import finufft
 
-
-def pytomography_system(
-    geometry: ss.ParallelBeam, maps: Array, blur: tuple[float, ss.Collimator] | None = None
-) -> Call:
-    """Makes its projector. `blur` is the orbit's radius and the collimator."""
-    from pytomography.metadata.SPECT import SPECTObjectMeta, SPECTProjMeta, SPECTPSFMeta
-    from pytomography.projectors.SPECT import SPECTSystemMatrix
-    from pytomography.transforms.SPECT import SPECTAttenuationTransform, SPECTPSFTransform
-
-    attenuation = to_pytomography(maps)
-    size, degrees = geometry.pixel_size, 270 - np.degrees(geometry.angles)
-
-    def make() -> Any:
-        transforms, radii = [SPECTAttenuationTransform(attenuation)], None
-        if blur is not None:
-            radii = np.full(geometry.views, blur[0])
-            transforms.append(SPECTPSFTransform(SPECTPSFMeta((blur[1].slope, blur[1].sigma))))
-        return SPECTSystemMatrix(
-            transforms,
-            [],
-            SPECTObjectMeta([size] * 3, attenuation.shape),
-            SPECTProjMeta(attenuation.shape[1:], [size] * 2, degrees, radii),
-        )
-
-    return make
-
-
-def _pytomography_system(scene: Scene) -> Call:
-    return pytomography_system(scene.geometry, scene.attenuation(np.float32))
-
-
-def pytomography_forward(scene: Scene) -> Trial:
-    make, source = _pytomography_system(scene), to_pytomography(scene.image(np.float32))
+    n, half, volume = scene.n, scene.views // 2, scene.image(np.float32)
+    theta, pairs = scene.geometry.angles[:half, None], volume[::2] + 1j * volume[1::2]
 
     def prepare() -> Call:
-        system = make()
-        return lambda: system.forward(source).numpy().transpose(2, 0, 1)
+        down, across, shift = _polar(n, theta, np.fft.fftfreq)
+        plan = finufft.Plan(2, (n, n), eps=eps, dtype="complex64", nthreads=1, **_FINUFFT_TUNING)
+        plan.setpts(*(part.ravel().astype(np.float32) for part in (down, across)))
+        shift = shift.astype(np.complex64)
+        spectra = np.empty_like(shift)
 
-    return Trial(prepare, _in_pixels(scene))
+        def run() -> Array:
+            sums = np.empty((len(pairs), scene.views, n), np.complex64)
+            # Pair by pair, so that the spectra stay in the cache.
+            for pair, views in zip(pairs, sums, strict=True):
+                plan.execute(pair, out=spectra.ravel())
+                np.multiply(spectra, shift, out=spectra)
+                bins = scipy.fft.ifft(spectra, norm="forward", overwrite_x=True)[:, :n]
+                views[:half], views[half:] = bins, bins[:, ::-1]
+            return sums
 
+        return run
 
-def pytomography_osem(scene: Scene, subsets: int, passes: int) -> Trial:
-    import torch
-    from pytomography.algorithms import OSEM
-    from pytomography.likelihoods import PoissonLogLikelihood
+    def error(sums: Array) -> float:
+        return in_pixels(scene)(np.stack([sums.real, sums.imag], axis=1))
 
-    make, sums = _pytomography_system(scene), scene.data() / scene.pixel_size
-    data = torch.from_numpy(np.stack([sums.astype(np.float32)] * scene.slices, axis=-1))
-
-    def prepare() -> Call:
-        system = make()
-        return lambda: OSEM(PoissonLogLikelihood(system, data))(passes, subsets).numpy().T[:, ::-1]
-
-    return Trial(prepare, scene.image_error)
-
-
-def corrct_forward(scene: Scene) -> Trial:
-    """Its fluorescence projector, with the detector in line with the rays."""
-    from corrct.projectors import ProjectorAttenuationXRF
-
-    warnings.filterwarnings("ignore", "Radon transform: image must be zero")
-    scene = scene.but(trimmed=True)
-    image, depths = scene.image(np.float32), scene.attenuation(np.float32) * scene.pixel_size
-
-    def prepare() -> Call:
-        projector = ProjectorAttenuationXRF(
-            image.shape,
-            _normals(scene),
-            att_out=depths,
-            angles_detectors_rad=0.0,
-            backend="skimage",  # Its other backend needs CUDA.
-            use_multithreading=False,
-            verbose=False,
-        )
-        return partial(projector.fp, image)
-
-    return Trial(prepare, _in_pixels(scene))
+    return Trial(prepare, error, keeps_plans=True)

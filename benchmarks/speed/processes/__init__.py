@@ -1,0 +1,1 @@
+"""Jobs that need whole processes, and what those processes run."""
