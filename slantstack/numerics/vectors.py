@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+Lanes = tuple[int, ...]
+
 _INDEX = ir.IntType(32)
 _CACHE_LINE = 64
 
@@ -67,6 +69,18 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, args[0], args[1], value), align=4)
+
+    return types.void(array, types.intp, value), emit
+
+
+@_intrinsic
+def add(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Adds to what `load` would read."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, args[0], args[1], value)
+        total = builder.fadd(builder.load(address, align=4), args[2], flags=("contract",))
+        builder.store(total, address, align=4)
 
     return types.void(array, types.intp, value), emit
 

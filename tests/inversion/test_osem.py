@@ -5,7 +5,7 @@ import pytest
 
 import slantstack as ss
 from slantstack.engine.lines import Lines
-from slantstack.engine.positive.projector import Columns, PositiveProjector
+from slantstack.engine.positive.projector import PositiveProjector
 from slantstack.inversion.families.subsets import interleaved
 from tests.operators.test_custom import Matrix
 from tests.references import adjoint_gap, error, image_error
@@ -32,12 +32,12 @@ def osem(op, data, **options):
 )
 def test_its_projector_matches_exact_integrals(rng, geometry):
     lines, image = Lines.of(geometry, np.dtype(float)), SOURCE.image(geometry)
-    depths = Columns.of(BODY.image(geometry) * geometry.pixel_size)
+    depths = BODY.image(geometry) * geometry.pixel_size
     bound = 4e-3 if geometry.bins > 100 else 3e-2
     assert error(PositiveProjector(lines).forward(image, depths), exact(geometry)) < bound
     tilted = PositiveProjector(lines, 1.5 * geometry.pixel_size)
     expected = SOURCE.project_exponential(geometry, 1.5)
-    assert error(tilted.forward(image, Columns.of(0 * image)), expected) < bound
+    assert error(tilted.forward(image, 0 * image), expected) < bound
 
     data = SOURCE.project(geometry)
     pair = (partial(apply, depths=depths) for apply in (tilted.forward, tilted.backproject))
@@ -49,7 +49,7 @@ def test_its_projector_matches_exact_integrals(rng, geometry):
 def test_a_flat_view_backprojects_with_no_pattern():
     geometry = beam_at(32, [45, 27], bins=48)
     projector = PositiveProjector(Lines.of(geometry, np.dtype(float)))
-    flat = projector.backproject(np.ones((2, 48)), Columns.of(np.zeros((32, 32))))
+    flat = projector.backproject(np.ones((2, 48)), np.zeros((32, 32)))
     assert flat == pytest.approx(2 * geometry.pixel_size, rel=0.03)
 
 
@@ -57,7 +57,7 @@ def test_one_subset_is_the_textbook_mlem(rng):
     geometry = beam(6, 9, bins=10)
     op, body = attenuated(geometry), BODY.image(geometry)
     projector = PositiveProjector(Lines.of(geometry, op.dtype))
-    depths = Columns.of(body * geometry.pixel_size)
+    depths = body * geometry.pixel_size
     counts, image = rng.poisson(50 * projector.forward(np.ones((6, 6)), depths)), np.ones((6, 6))
     for _ in range(7):
         ratios = counts / np.maximum(projector.forward(image, depths), 1e-300)

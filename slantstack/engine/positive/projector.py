@@ -5,89 +5,152 @@ shifted by linear interpolation, and the lines are followed column by column fro
 The cost is O(n^2) a view, which suits the few views of a subset, and the error is of second order.
 """
 
+import functools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.engine.lines import Lines, columns_of, image_of
-from slantstack.numerics import stencils
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-# Zeros at each end of a column, so that a shift may read past it.
-_PAD = 1
-# Lines for each pixel of height, which `sweep` relies on. With one, the blur would double.
-_PHASES = 2
+from slantstack.engine.lines import Lines
+from slantstack.engine.positive import layout
+from slantstack.engine.positive.layout import MARGIN, PHASES, Bins, Body, Scratch, Sheets, Subsets
+from slantstack.numerics.scratch import Pool, aligned_zeros
 
 
-class Columns(NamedTuple):
-    """An image in both turns, as padded columns."""
+def _whole(length: int) -> int:
+    return -(-length // MARGIN) * MARGIN
 
-    turned: tuple[Array, ...]
 
-    @classmethod
-    def of(cls, image: Array) -> "Columns":
-        shapes = image.shape[::-1], image.shape
-        turned = tuple(np.zeros((x, y + 2 * _PAD), image.dtype) for x, y in shapes)
-        for turn in (0, 1):
-            turned[turn][:, _PAD:-_PAD] = columns_of(image, turn)
-        return cls(turned)
+def _sheet_shape(rows: int, columns: int) -> tuple[int, int]:
+    return _whole(rows) + 1, MARGIN + _whole(columns)
 
-    def total(self) -> Array:
-        """The transpose of `of`."""
-        inner = [columns[:, _PAD:-_PAD] for columns in self.turned]
-        return np.asarray(image_of(inner[0], 0) + image_of(inner[1], 1))
+
+def _heights(shape: tuple[int, int]) -> int:
+    """The rays of one phase: the image's shadow at a slope of 1, and vectors that overhang it."""
+    return _whole(sum(shape)) + 3 * MARGIN
+
+
+class _Space(NamedTuple):
+    body: Body
+    scratch: Scratch
+
+
+def _space(shape: tuple[int, int], dtype: np.dtype[Any]) -> _Space:
+    shapes = _sheet_shape(*shape[::-1]), _sheet_shape(*shape)
+
+    def sheets() -> Sheets:
+        return aligned_zeros(shapes[0], dtype), aligned_zeros(shapes[1], dtype)
+
+    rows, room = _sheet_shape(max(shape), max(shape))
+    scratch = Scratch(
+        rays=aligned_zeros((PHASES, _heights(shape)), dtype),
+        ahead=aligned_zeros((PHASES, _heights(shape)), dtype),
+        escaping=aligned_zeros((rows, PHASES, room), dtype),
+        sums=sheets(),
+        total=aligned_zeros(shapes[1], dtype),
+        spans=np.zeros((2, rows, 4), np.int64),
+        starts=(np.arange(MARGIN) * shapes[0][1], np.arange(MARGIN) * shapes[1][1]),
+    )
+    return _Space(Body(sheets(), sheets(), aligned_zeros(shapes[1], dtype)), scratch)
+
+
+def spaces(shape: tuple[int, int], dtype: np.dtype[Any]) -> Pool[_Space]:
+    """What projectors of such images work in. Those of a scan's subsets share it."""
+    return Pool(functools.partial(_space, shape, dtype))
+
+
+def _tents(lines: Lines, gains: Array, reaches: Array) -> layout.Tents:
+    """Each bin is the mean under a tent that reaches so many pixels."""
+    widths, length = np.maximum(1, PHASES * reaches)[:, None, None], _heights(lines.shape)
+    # A sheet's rows run against y.
+    places, half = PHASES * ((length - 1) / 2 - lines.heights[:, None]), math.ceil(widths.max())
+    below, taps = np.floor(places), np.arange(1 - half, half + 1, dtype=np.int32)[:, None]
+    tents = np.maximum(1 - np.abs(taps - (places - below)) / widths, 0)
+    tents *= gains[:, None] / tents.sum(axis=1, keepdims=True)
+    # The first and the last rays miss the image, as do all beyond them.
+    nodes = (below.clip(-half - 1, PHASES * length + half).astype(np.int32) + taps).clip(
+        0, PHASES * length - 1
+    )
+    rays = (nodes & 1) * length + (nodes >> 1)
+    return layout.Tents(rays.view(np.uint32), tents.astype(lines.dtype))
 
 
 class PositiveProjector:
     """Some views, with the weight `exp(mu t)` for `mu` per pixel, and any map."""
 
-    def __init__(self, lines: Lines, mu: Array | float = 0.0) -> None:
-        n, signs = lines.n, np.sign(lines.steps)
-        # A row holds heights one pixel apart. Each view has several, offset by parts of a pixel.
-        self._shape = _PHASES * len(lines), sum(lines.shape) + 6 + n % 2
-        views = np.column_stack([lines.turns, lines.slopes, signs, mu * signs * lines.secants])
-        offsets = np.resize(np.arange(_PHASES) / _PHASES, self._shape[0])
-        self._views = np.column_stack([np.repeat(views, _PHASES, axis=0), offsets])
+    def __init__(
+        self, lines: Lines, mu: Array | float = 0.0, pool: Pool[_Space] | None = None
+    ) -> None:
+        from slantstack.engine.positive.kernels import sweep
+        from slantstack.numerics.compiled import vector_bytes
 
+        self._sweep, self._lanes = sweep, (0,) * (vector_bytes() // lines.dtype.itemsize)
+        self.dtype, self._shape = lines.dtype, lines.shape
+        self.data_shape = len(lines), lines.bins
+        self._pool = pool or spaces(lines.shape, lines.dtype)
+        self._pixels = np.s_[..., : lines.shape[0], MARGIN : MARGIN + lines.shape[1]]
+
+        # The rows of the second sheet run against x.
+        n, signs, along = lines.n, np.sign(lines.steps), 1 - 2 * lines.turns
+        by_x = along * np.array([-lines.slopes, signs, mu * signs * lines.secants])
         tilts = (mu * signs * lines.slopes / lines.secants)[:, None] * lines.heights.clip(-n, n)
         gains = np.exp(tilts) * (lines.pixel_size * lines.secants)[:, None]
-        # A ray is a thin line, unless the bins are so wide that it would skip pixels.
-        self._readout = self._tents(lines, gains, np.abs(lines.steps) - 1)
-        self._spread = self._tents(lines, gains, np.abs(lines.steps)).T
+        self._rays = layout.Rays(
+            views=np.ascontiguousarray(np.column_stack([lines.turns, *by_x])),
+            sides=np.array([lines.sides(0), lines.sides(1)]),
+            # A ray is a thin line, unless the bins are so wide that it would skip pixels.
+            thin=_tents(lines, gains, np.abs(lines.steps) - 1),
+            wide=_tents(lines, gains, np.abs(lines.steps)),
+        )
 
-    def _tents(self, lines: Lines, gains: Array, reaches: Array) -> "csr_array":
-        """From rows to bins, each the mean under a tent that reaches so many pixels."""
-        widths, length = np.maximum(1, _PHASES * reaches)[:, None, None], self._shape[1]
-        places, half = _PHASES * (lines.heights + (length - 1) / 2), math.ceil(widths.max())
-        nodes = np.floor(places).astype(int)[..., None] + np.arange(1 - half, half + 1)
-        tents = np.maximum(1 - np.abs(nodes - places[..., None]) / widths, 0)
-        heights, phases = np.divmod(nodes, _PHASES)
-        tents *= (gains / tents.sum(axis=-1))[..., None] * ((heights >= 0) & (heights < length))
-        rows = _PHASES * np.arange(len(lines))[:, None, None] + phases
-        return stencils.sparse(rows * length + heights, tents, math.prod(self._shape), lines.dtype)
-
-    def forward(self, image: Array, depths: Columns) -> Array:
+    def forward(self, image: Array, depths: Array) -> Array:
         """`depths` is the map, per pixel."""
-        from slantstack.engine.positive import sweep
+        bins, subsets = self.bins(), self.subsets([np.arange(self.data_shape[0])], False)
+        self.run(layout.PROJECT, image, depths, bins, subsets)
+        return bins.model
 
-        rows = np.zeros(self._shape, image.dtype)
-        sweep.sweep(Columns.of(image).turned, depths.turned, self._views, rows, sweep.GATHER)
-        return np.asarray(self._readout @ rows.ravel()).reshape(len(rows) // _PHASES, -1)
-
-    def backproject(self, data: Array, depths: Columns, exact: bool = False) -> Array:
+    def backproject(self, data: Array, depths: Array, exact: bool = False) -> Array:
         """The transpose of `forward` on smooth data: each pixel interpolates between the bins.
 
         Thin rays cover the pixels unevenly, and their `exact` transpose prints that pattern on
         OSEM.
         """
-        from slantstack.engine.positive import sweep
+        subsets = self.subsets([np.arange(len(data))])
+        task = layout.TRANSPOSE if exact else layout.INTERPOLATE
+        self.run(task, 1.0, depths, self.bins(weights=data), subsets)
+        return self.pixels(subsets.sums[0])
 
-        rows = ((self._readout.T if exact else self._spread) @ data.ravel()).reshape(self._shape)
-        mode = sweep.TRANSPOSE if exact else sweep.INTERPOLATE
-        columns = Columns(tuple(map(np.zeros_like, depths.turned)))
-        sweep.sweep(columns.turned, depths.turned, self._views, rows, mode)
-        return columns.total()
+    def bins(self, **given: Array) -> Bins:
+        """Room for the model, which also stands for the arrays that a task does not read."""
+        model = np.empty(self.data_shape, self.dtype)
+        own = {name: np.array(values, self.dtype, order="C") for name, values in given.items()}
+        return Bins(model, model, model, model)._replace(**own)
+
+    def subsets(self, groups: Sequence[Array], with_sums: bool = True) -> Subsets:
+        ends = np.cumsum([0, *map(len, groups)])
+        sums = aligned_zeros((len(groups) * with_sums, *_sheet_shape(*self._shape)), self.dtype)
+        return Subsets(np.concatenate(groups), ends, sums, np.zeros(len(groups), self.dtype))
+
+    def pixels(self, sheets: Array) -> Array:
+        return sheets[self._pixels].copy()
+
+    def run(
+        self, task: int, image: Array | float, depths: Array, bins: Bins, subsets: Subsets
+    ) -> None:
+        """Any task but OSEM. Weights are spread back only where the image is not zero."""
+        with self._pool.lent() as (body, scratch):
+            body.image[1][self._pixels], body.depths[1][self._pixels] = image, depths
+            self._sweep(self._rays, body, bins, subsets, task, scratch, self._lanes)
+
+    def update(
+        self, image: Array, floor: Array, depths: Array, bins: Bins, subsets: Subsets
+    ) -> tuple[Array, float]:
+        """The image after a pass of OSEM, and the squared misfit that the subsets met."""
+        with self._pool.lent() as (body, scratch):
+            body.image[1][self._pixels], body.depths[1][self._pixels] = image, depths
+            body.floor[self._pixels] = floor
+            task = layout.UPDATE
+            misfit = self._sweep(self._rays, body, bins, subsets, task, scratch, self._lanes)
+            return self.pixels(body.image[1]), misfit

@@ -7,7 +7,8 @@ import numpy as np
 
 from slantstack import errors
 from slantstack.checks import Array
-from slantstack.inversion.families.subsets import Subset, interleaved
+from slantstack.engine.positive.projector import PositiveProjector
+from slantstack.inversion.families.subsets import Subset
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.inversion.formulas.settings import Formula, Settings
 from slantstack.numerics import filters
@@ -128,9 +129,9 @@ class Inverter:
         """
         return self, slice(None), slice(None)
 
-    def subsets(self, index: int, count: int) -> list[Subset]:
-        """The subsets of the views for OSEM, in the order in which to take them."""
-        return self.on_views(index, interleaved(self.view_order(), count))
+    def positive(self, index: int) -> tuple[PositiveProjector, Array] | None:
+        """The projector for counts and the item's map, if nothing stands between it and the data."""
+        return None
 
     def on_views(self, index: int, groups: list[Array]) -> list[Subset]:
         """An item on each group of views, if possible with no negative weight."""
@@ -159,7 +160,7 @@ class Inverter:
         return self.core.item(index)
 
     def rings(self, index: int) -> bool:
-        """Whether `subsets` have negative weights, as a few bright pixels and bins show."""
+        """Whether `on_views` have negative weights, as a few bright pixels and bins show."""
         core, item, rng = self.core, self.core.item(index), np.random.default_rng(0)
         for apply, shape in (item.forward, core.image_shape), (item.adjoint, core.data_shape):
             spikes = np.zeros(shape)

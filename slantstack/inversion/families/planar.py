@@ -3,7 +3,8 @@
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.engine.positive.projector import Columns
+from slantstack.engine.positive.projector import PositiveProjector
+from slantstack.geometry import FanBeam
 from slantstack.inversion.families.inverter import ScannerInverter
 from slantstack.inversion.families.subsets import PositiveViews, Subset
 from slantstack.inversion.formulas.settings import Settings
@@ -29,14 +30,22 @@ class PlanarInverter(ScannerInverter):
     def on_views(self, index: int, groups: list[Array]) -> list[Subset]:
         core = self.core
         parts = self._for_each_group(groups, lambda views: PositiveViews(core, views))
-        depths = Columns.of(core.map_per_pixel(index))
+        depths = core.map_per_pixel(index)
         items = [(part.views, part.through(depths)) for part in parts]
         return [Subset(views, item.forward, item.adjoint) for views, item in items]
 
     def for_counts(self, index: int) -> LinearMap:
+        return self.core.typed(self._all_views.through(self.core.map_per_pixel(index), exact=True))
+
+    def positive(self, index: int) -> tuple[PositiveProjector, Array] | None:
+        if isinstance(self.core.geometry, FanBeam):
+            return None
+        return self._all_views.projector, self.core.map_per_pixel(index)
+
+    @property
+    def _all_views(self) -> PositiveViews:
         core = self.core
-        views = core.cache.get("all views", lambda: PositiveViews(core, np.arange(core.views)))
-        return core.typed(views.through(Columns.of(core.map_per_pixel(index)), exact=True))
+        return core.cache.get("all views", lambda: PositiveViews(core, np.arange(core.views)))
 
     def rings(self, index: int) -> bool:
         return False

@@ -6,7 +6,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.engine.lines import Lines
-from slantstack.engine.positive.projector import Columns, PositiveProjector
+from slantstack.engine.positive.projector import PositiveProjector, spaces
 from slantstack.engine.rebinning import Rebinning
 from slantstack.geometry import FanBeam
 from slantstack.geometry.base import at_angles
@@ -42,11 +42,12 @@ class PositiveViews:
             lines = Lines.of(self._rebinning.parallel, core.dtype)
         else:
             lines = core.tables.lines.picked(views)
-        self._projector = PositiveProjector(lines, mu[views] if mu.ndim else mu)
+        pool = core.cache.get("spaces", lambda: spaces(lines.shape, core.dtype))
+        self.projector = PositiveProjector(lines, mu[views] if mu.ndim else mu, pool)
 
-    def through(self, depths: Columns, exact: bool = False) -> LinearMap:
+    def through(self, depths: Array, exact: bool = False) -> LinearMap:
         """With one slice's map. The adjoint interpolates, unless it is to be `exact`."""
-        projector, rebinning = self._projector, self._rebinning
+        projector, rebinning = self.projector, self._rebinning
 
         def forward(image: Array) -> Array:
             data = projector.forward(image, depths)
