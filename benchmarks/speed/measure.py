@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 from benchmarks.speed import fresh
 from benchmarks.speed.scene import Scene, Trial
-from slantstack.engine.lanes.stack import LEAST_N
+from slantstack.engine.lanes.runner import LEAST_N
 
 # In a round, quick calls are repeated for so long.
 _BURST_SECONDS = 0.1

@@ -12,7 +12,7 @@ import numpy as np
 
 from fractional_fft import memory, threads
 from slantstack.cli import console
-from slantstack.engine.lanes.stack import LEAST_N
+from slantstack.engine.lanes.runner import LEAST_N
 from slantstack.geometry import Collimator, ParallelBeam
 from slantstack.inversion import fbp, reconstruct
 from slantstack.operators import Operator

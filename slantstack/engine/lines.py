@@ -59,6 +59,8 @@ class Lines:
     """The relative error that interpolation between slopes may leave."""
     rectangle: tuple[int, int] | None = None
     """The rows and columns, unless both are n."""
+    in_volume: bool = False
+    """Whether so many slices share these lines that it pays to compile for them."""
 
     @classmethod
     def of(cls, geometry: Linogram | ParallelBeam, dtype: np.dtype[Any]) -> "Lines":
@@ -157,6 +159,9 @@ class Lines:
     def same_heights(self, other: "Lines") -> bool:
         """Whether two cones of one scan have their bins at the same heights, view for view."""
         return _agree(self.steps, other.steps)
+
+    def same_slopes(self, other: "Lines") -> bool:
+        return _agree(self.slopes, other.slopes)
 
     def blocks(self, size: int) -> list[slice]:
         """Cuts a cone into runs of at most `size` views of one direction."""

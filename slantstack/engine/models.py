@@ -5,7 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.engine.lanes import stack as lanes
+from slantstack.engine.lanes import runner
+from slantstack.engine.lanes.stack import LaneProjector
 from slantstack.engine.lines import Projector
 from slantstack.engine.stack.slant_stack import Tables
 from slantstack.numerics.cache import lazy
@@ -13,8 +14,8 @@ from slantstack.numerics.cache import lazy
 
 def fastest(tables: Tables) -> Projector:
     """Plain line integrals, on the lane engine where that suits the lines."""
-    if lanes.suits(tables.lines):
-        return tables.cache.get("lanes", lambda: lanes.LaneProjector(tables.lines))
+    if runner.suits(tables.lines):
+        return tables.cache.get("lanes", lambda: LaneProjector(tables.lines))
     return tables.radon
 
 
@@ -63,8 +64,9 @@ class Attenuated(Plain):
 
     def depth(self, tables: Tables) -> Array:
         """The map's line integrals, `R a`."""
-        # Not on the lanes, whose tables the weights could not share.
-        return np.asarray(tables.radon.project(self.attenuation)[0])
+        # One slice does not repay the lanes' tables, which the weights could not share.
+        radon = fastest(tables) if tables.lines.in_volume else tables.radon
+        return np.asarray(radon.project(self.attenuation)[0])
 
     @lazy
     def damping(self) -> Array:

@@ -1,6 +1,7 @@
 """The public one-pass inversion."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,8 +79,9 @@ def fbp(
     True
     """
     core = solvable_core(op)
-    inverter = inverter_of(core)
     values = core.checked_input(data, to_data=False)
+    core = core.for_batch(core.batch(values, to_data=False))
+    inverter = inverter_of(core)
     checks.choice("window", window, (None, *WINDOWS))
     checks.choice("scheme", scheme, inverter.schemes)
     if checks.positive("cutoff", cutoff) > 1:
@@ -105,7 +107,8 @@ def _each_item(core: Core, values: Array, settings: Settings, transpose: bool) -
     def apply(index: int, item: Array) -> Array:
         formula = inverter.formula(index, settings)
         result = formula.adjoint(item) if transpose else formula.forward(item)
-        progress.item_done()
+        for _ in range(math.prod(core.batch(item, transpose))):
+            progress.item_done()
         return result
 
     return core.each_item(lambda index: functools.partial(apply, index), values, to_data=transpose)
@@ -117,7 +120,8 @@ def fbp_linear(op: Operator, values: Array, settings: Settings, transpose: bool)
     It gives no warnings, since tangents and gradients need not look like a scan.
     """
     core = solvable_core(op)
-    return _each_item(core, core.checked_input(values, to_data=transpose), settings, transpose)
+    values = core.checked_input(values, to_data=transpose)
+    return _each_item(core.for_batch(core.batch(values, transpose)), values, settings, transpose)
 
 
 def fbp_applies(geometry: Linogram | ParallelBeam, attenuated: bool) -> bool:

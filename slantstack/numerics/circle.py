@@ -50,13 +50,34 @@ def _jitter(rising: Array, period: float) -> float:
 
 
 def group_means(group: Array, rows: Array) -> Array:
-    """The mean of the rows in each group, in the groups' order."""
+    """The mean of the rows in each group, in the groups' order. It may be `rows` itself."""
     order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
     if len(sizes) == len(group):
-        return np.asarray(rows[order])
+        return rows if np.all(order[1:] > order[:-1]) else np.asarray(rows[order])
+    if np.all(sizes == sizes[0]):
+        # Several times as fast as the general way.
+        return np.asarray(rows[order.reshape(len(sizes), -1).T].sum(axis=0) / int(sizes[0]))
     sums = np.add.reduceat(rows[order], np.cumsum(sizes) - sizes)
     return np.asarray(sums / sizes[:, None].astype(rows.dtype))
 
 
 def group_means_transpose(group: Array, means: Array) -> Array:
     return np.asarray((means / np.bincount(group)[:, None].astype(means.dtype))[group])
+
+
+class Padding:
+    """Along the first axis, from samples of a turn to more, by their Fourier series."""
+
+    def __init__(self, given: int, wanted: int) -> None:
+        self._given, self._wanted = given, wanted
+
+    def apply(self, even: Array) -> Array:
+        harmonics = np.fft.rfft(even, axis=0, norm="forward")
+        if self._given % 2 == 0:
+            # The highest is shared between its two signs.
+            harmonics[-1] /= 2
+        return np.fft.irfft(harmonics, self._wanted, axis=0, norm="forward")
+
+    def transpose(self, turn: Array) -> Array:
+        # Of the highest harmonic `irfft` takes the real part once, which is the halving.
+        return np.fft.irfft(np.fft.rfft(turn, axis=0)[: self._given // 2 + 1], self._given, axis=0)

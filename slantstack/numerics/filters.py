@@ -57,9 +57,8 @@ class Convolver:
     def transpose(self, rows: Array, response: Array) -> Array:
         return self._filter(rows, self.back, (response,), self.there)[0]
 
-    @staticmethod
     def _filter(
-        rows: Array, first: RealDFT, responses: tuple[Array, ...], last: RealDFT
+        self, rows: Array, first: RealDFT, responses: tuple[Array, ...], last: RealDFT
     ) -> list[Array]:
         outs = [np.empty((len(rows), last.length), np.finfo(last.dtype).dtype) for _ in responses]
 

@@ -101,3 +101,22 @@ class RealDFT:
         for block in self.blocks(len(spectra)):
             self.synthesise(spectra[block], out, block)
         return out
+
+
+class Band:
+    """A `RealDFT` on a band of its frequencies, each perhaps times a `response`."""
+
+    def __init__(self, dft: RealDFT, band: slice = slice(None)) -> None:
+        self._dft, self._band = dft, band
+
+    def analyse(self, rows: Array, response: Array | None = None) -> Array:
+        spectra = self._dft.spectra(rows)[:, self._band]
+        return spectra if response is None else spectra * response
+
+    def synthesise(self, spectra: Array, out: Array, response: Array | None = None) -> None:
+        blocks = self._dft.blocks(len(spectra))
+        padded = np.zeros((blocks[0].stop, self._dft.count), self._dft.dtype)
+        for block in blocks:
+            own = padded[: block.stop - block.start]
+            own[:, self._band] = spectra[block] if response is None else spectra[block] * response
+            self._dft.synthesise(own, out, block)

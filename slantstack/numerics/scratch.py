@@ -1,6 +1,7 @@
 """Scratch arrays that are used again and again, since fresh ones cost page faults."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
@@ -36,3 +37,17 @@ class Pool(Generic[Space]):
             space = self._make()
         yield space
         self._idle.append(space)
+
+
+class Shelf:
+    """Named arrays of any shape, in memory that is kept. They hold what was left in it."""
+
+    def __init__(self) -> None:
+        self._memory: dict[Hashable, Array] = {}
+
+    def array(self, name: Hashable, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+        """It takes the place of the last array of that name."""
+        size, memory = math.prod(shape), self._memory.get((name, dtype))
+        if memory is None or len(memory) < size:
+            memory = self._memory[name, dtype] = backend.empty_aligned((size,), dtype)
+        return memory[:size].reshape(shape)

@@ -97,6 +97,16 @@ def splat(_: Any, number: Any, array: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def variable(_: Any, constant: Any) -> Any:
+    """The same value. numba compiles a function again for each constant that is passed bare."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0]
+
+    return types.unliteral(constant)(constant), emit
+
+
+@_intrinsic
 def numbers(_: Any, array: Any, index: Any, count: Any) -> Any:
     """As `load`, but as a tuple, which stays in registers where the array would be read again."""
     kind = types.UniTuple(array.dtype, len(count))

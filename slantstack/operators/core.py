@@ -59,6 +59,15 @@ class Core(ABC):
         """The same physics on some views, if that costs less than all of them."""
         return None
 
+    def for_batch(self, batch: Shape) -> Self:
+        """The same map, to rounding, in the form that is fastest on so many items."""
+        return self
+
+    @property
+    def at_once(self) -> int:
+        """How many items the map of `item` likes to take as one stack."""
+        return 1
+
     def slice_maps(self) -> Array | None:
         """The physics of each slice, along the first axis, where slices differ."""
         return None
@@ -160,13 +169,17 @@ class Core(ABC):
         with threads.budget(self.workers):
             if not (batch := self.batch(values, to_data)):
                 return np.ascontiguousarray(linear(0)(values), self.result_type(values))
-            out = self.empty(values, to_data)
-            places = list(np.ndindex(batch))
+            out, size = self.empty(values, to_data), self.at_once
+            rows, count = batch[:-1], batch[-1]
+            runs = [(row, first) for row in np.ndindex(rows) for first in range(0, count, size)]
 
-            def fill(index: int) -> None:
-                out[places[index]] = linear(index)(values[places[index]])
+            def fill(run: tuple[Shape, int]) -> None:
+                row, first = run
+                index = int(np.ravel_multi_index((*row, first), batch)) if row else first
+                at = (*row, slice(first, first + size) if size > 1 else first)
+                out[at] = linear(index)(values[at])
 
-            threads.each(fill, range(len(places)), values.size + out.size)
+            threads.each(fill, runs, values.size + out.size)
         return out
 
     def forward(self, images: Array) -> Array:

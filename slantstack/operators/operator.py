@@ -281,6 +281,7 @@ class Operator(ABC):
 def _project(core: Core, given: Any, to_data: bool) -> Array:
     """`forward` or `adjoint`, of a numpy or a dask array."""
     values = core.checked_input(given, to_data)
+    core = core.for_batch(core.batch(values, to_data))
     if checks.is_chunked(values):
         return chunks.run(Core.forward if to_data else Core.adjoint, core, values, to_data)
     return core.forward(values) if to_data else core.adjoint(values)

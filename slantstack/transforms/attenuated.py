@@ -58,6 +58,10 @@ class AttenuatedCore(PlanarCore):
             details.append(f"estimated_error={self.chooser.error(choice):.1e}")
         return details
 
+    @property
+    def gains_in_volume(self) -> bool:
+        return self.choice.stencils is not None
+
     def make_model(self, index: int) -> Attenuated:
         return self.choice.model(self.tables, self.maps[index % len(self.maps)])
 
@@ -65,7 +69,7 @@ class AttenuatedCore(PlanarCore):
         def make() -> Slice:
             return Slice(self.make_model(index), Cache())
 
-        slot = self.geometry, index % len(self.maps)
+        slot = self.geometry, self.in_volume, index % len(self.maps)
         if len(self.maps) == 1:
             return self._by_slice.get(slot, make)
         data = self.views * self.geometry.bins * self.dtype.itemsize

@@ -1,5 +1,6 @@
 """Operators on a plane, all of which project along parallel lines."""
 
+import math
 from abc import abstractmethod
 from typing import NamedTuple, Self
 
@@ -15,10 +16,13 @@ from slantstack.geometry import FanBeam, Linogram, ParallelBeam
 from slantstack.geometry.base import at_angles
 from slantstack.numerics.cache import Cache
 from slantstack.numerics.linear import LinearMap
-from slantstack.operators.core import Core
+from slantstack.operators.core import Core, Shape
 from slantstack.transforms.stored import Stored
 
 PlanarGeometry = Linogram | ParallelBeam | FanBeam
+
+# A batch of so many pixels is a volume, and repays the seconds that compiling takes.
+_VOLUME_PIXELS = 1 << 18
 
 
 class Slice(NamedTuple):
@@ -35,6 +39,8 @@ class PlanarCore(Core):
     """Whether the data of a line depend on which way the photons travel it."""
     tol = 0.0
     """The error that the plain slant stack may leave."""
+    in_volume = False
+    """Whether this is the twin for large batches, whose stages are all compiled."""
 
     def __init__(self, geometry: PlanarGeometry, dtype: DTypeLike, workers: int | None) -> None:
         if not isinstance(geometry, PlanarGeometry):
@@ -58,6 +64,17 @@ class PlanarCore(Core):
 
     def slice(self, index: int) -> Slice:
         return self.cache.get("slice", lambda: Slice(self.make_model(index), Cache()))
+
+    def for_batch(self, batch: Shape) -> Self:
+        items, pixels = math.prod(batch), math.prod(self.image_shape)
+        is_volume = items > 1 and items * pixels >= _VOLUME_PIXELS
+        if self.in_volume or not (is_volume and self.gains_in_volume):
+            return self
+        return self.replace(in_volume=True, cache=self.cache.get("volume", Cache))
+
+    @property
+    def gains_in_volume(self) -> bool:
+        return False
 
     def map_per_pixel(self, index: int) -> Array:
         """A slice's attenuation map, in the inverse of a pixel."""
@@ -89,7 +106,8 @@ class PlanarCore(Core):
             rebinning = self.rebinning()
             parallel = self.geometry if rebinning is None else rebinning.parallel
             assert not isinstance(parallel, FanBeam)
-            return Tables(Lines.of(parallel, self.dtype).replace(tol=self.tol))
+            lines = Lines.of(parallel, self.dtype)
+            return Tables(lines.replace(tol=self.tol, in_volume=self.in_volume))
 
         return self.cache.get("tables", make)
 

@@ -4,9 +4,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from slantstack import checks
+from slantstack.engine.lanes import runner
 from slantstack.engine.models import Plain
 from slantstack.transforms.planar import PlanarCore, PlanarGeometry, PlanarOperator
 from slantstack.transforms.stored import State, common
+
+# Of images that go through each kernel together: few enough for the cache, and enough to keep the
+# work between the kernels, which holds the GIL, small.
+_STACK_BYTES = 1 << 19
 
 
 class RadonCore(PlanarCore):
@@ -18,6 +23,17 @@ class RadonCore(PlanarCore):
         if self.tol:
             details.append(f"tol={self.tol:g}")
         return details
+
+    @property
+    def gains_in_volume(self) -> bool:
+        # A large image is compiled for anyway.
+        return runner.LEAST_SIDE <= self.geometry.n < runner.LEAST_N
+
+    @property
+    def at_once(self) -> int:
+        if not self.in_volume or self.rebinning() or not runner.suits(self.tables.lines):
+            return 1
+        return max(1, _STACK_BYTES // (self.geometry.n**2 * self.dtype.itemsize))
 
     def make_model(self, index: int) -> Plain:
         return Plain(self.tables)

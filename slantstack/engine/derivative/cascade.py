@@ -12,7 +12,6 @@ from slantstack.engine.cascade.layout import Layout
 from slantstack.engine.cascade.plan import Level
 from slantstack.engine.cascade.tree import Fields, Tree
 from slantstack.engine.derivative import correction
-from slantstack.engine.stack.readout import Readout
 
 Step = tuple[Array, Level, Array, tuple[int, ...], tuple[int, ...], Array]
 
@@ -20,10 +19,10 @@ Step = tuple[Array, Level, Array, tuple[int, ...], tuple[int, ...], Array]
 class CascadeCone(Tree):
     """From a change of the map, per pixel, to that of one cone's symmetrised transform."""
 
-    def __init__(self, tree: Tree, layout: Layout, readout: Readout, image: Array) -> None:
+    def __init__(self, tree: Tree, layout: Layout, image: Array) -> None:
         """`image` is given as columns. The map's levels are those of `tree`, and not made again."""
         vars(self).update(vars(tree))
-        self._readout, self._fields = readout, Fields(1, layout.sides)
+        self._fields = Fields(1, layout.sides)
         self._kept = [self._level(0)]
         layout.refine(image, self._kept[0][:, 0, 0])
         for depth in range(len(self._levels) - 1):
@@ -51,7 +50,7 @@ class CascadeCone(Tree):
     def backproject(self, data: Array) -> Array:
         from slantstack.engine.derivative.kernels import pull
 
-        layout, spectra, top = self._layout, self._readout.transpose(data[0]), len(self._levels) - 1
+        layout, top = self._layout, len(self._levels) - 1
         pulled, changes = self._kept[0][:0], self._maps[0][:0]
         for depth in range(top, -1, -1):
             parents, above = pulled, changes
@@ -65,19 +64,18 @@ class CascadeCone(Tree):
             for runs in layout.runs(layout.sides):
                 step, rows = self._last_step(runs)
                 for views, part in zip(runs.values(), np.split(rows[0], len(runs)), strict=True):
-                    layout.from_spectra(views, spectra[views], part[0])
+                    layout.spread(views, data[0, layout.lines.views[views]], part[0])
                 pull(*step, *own, rows, pulled, above)
         stencils = layout.plan.stencils
         return layout.coarsen(correction.transpose(changes, stencils.density, stencils.order))
 
     def _finish(self, merge: Callable[[Step, Array], None], out: Array) -> None:
-        layout, spectra = self._layout, self._readout.empty()
+        layout = self._layout
         for runs in layout.runs(layout.sides):
             step, rows = self._last_step(runs)
             merge(step, rows)
             for views, part in zip(runs.values(), np.split(rows[0], len(runs)), strict=True):
-                layout.to_spectra(views, part[0], spectra[views])
-        self._readout.apply(spectra, out[0])
+                out[0, layout.lines.views[views]] = layout.read(views, part[0])
 
     def _step(self, depth: int) -> Step:
         """The arguments with which every kernel begins."""

@@ -55,23 +55,28 @@ def fft(length: int, width: int, dtype: np.dtype[Any]) -> tuple[Fft, Array]:
 
 
 class Folding(NamedTuple):
-    """A `RealDFT`."""
+    """A `RealDFT`, perhaps on a band of its frequencies."""
 
     fft: Fft
     sign: float
     twiddles: Array
     shifts: Array
     places: Array
+    """Where the FFT has each frequency of the band."""
+
+    def times(self, response: Array) -> "Folding":
+        """With a factor for each frequency."""
+        shifts = self.shifts.view(np.result_type(self.shifts, np.complex64))
+        return self._replace(shifts=_reals(shifts * response.ravel(), self.shifts.dtype))
 
 
-def folding(dft: RealDFT, width: int) -> Folding:
+def folding(dft: RealDFT, width: int, band: slice = slice(None)) -> Folding:
     dtype = np.finfo(dft.dtype).dtype
     plan, places = fft(dft.count, width, dtype)
     # The kernels know one sign. The other negates the frequencies.
-    places = places[-dft.sign * np.arange(dft.count) % dft.count]
-    return Folding(
-        plan, float(dft.sign), _reals(dft.twiddle, dtype), _reals(dft.shift, dtype), places
-    )
+    places = places[-dft.sign * np.arange(dft.count)[band] % dft.count]
+    twiddles, shifts = _reals(dft.twiddle, dtype), _reals(dft.shift[band], dtype)
+    return Folding(plan, float(dft.sign), twiddles, shifts, places)
 
 
 def in_lanes(table: Array, out: Array) -> None:
@@ -111,23 +116,64 @@ def chirps(make: Callable[[slice], Chirp], count: int, width: int) -> Chirps:
 
 
 class Rows(NamedTuple):
-    """Some rows of an array, by where each starts. The last is repeated to fill its block."""
+    """Some rows of each item of an array `[item, row, sample]`."""
 
     flat: Array
-    starts: Array
+    picks: Array
     length: int
+    strides: tuple[int, int, int]
+    """One of the last two is 1. If it is that of the rows, `picks` must count up from 0."""
 
 
-def rows(array: Array, picks: Array, width: int) -> Rows:
-    """The array's rows are contiguous, and may lie any distance apart."""
-    stride = array.strides[0] // array.itemsize
-    size = stride * (len(array) - 1) + array.shape[1]
-    # numba compiles again for a read-only array. Kernels write only to those that are theirs.
-    shared: dict[str, Any] = {**array.__array_interface__, "shape": (size,), "strides": None}
-    shared["data"] = shared["data"][0], False
-    flat = np.asarray(SimpleNamespace(__array_interface__=shared, owner=array))
-    filled = picks[np.minimum(np.arange(-(-len(picks) // width) * width), len(picks) - 1)]
-    return Rows(flat, filled * stride, array.shape[1])
+def rows(array: Array, picks: Array | None = None) -> Rows:
+    """Of an array or a view with no negative stride, and two or three axes."""
+    array = array if array.ndim == 3 else array[None]
+    item, row, sample = (stride // array.itemsize for stride in array.strides)
+    items, count, length = array.shape
+    if array.flags.c_contiguous and array.flags.writeable:
+        flat = array.reshape(-1)
+    else:
+        size = item * (items - 1) + row * (count - 1) + sample * (length - 1) + 1
+        # numba compiles again for a read-only array. Kernels write only to those that are theirs.
+        shared: dict[str, Any] = {**array.__array_interface__, "shape": (size,), "strides": None}
+        shared["data"] = shared["data"][0], False
+        flat = np.asarray(SimpleNamespace(__array_interface__=shared, owner=array))
+    return Rows(flat, np.arange(count) if picks is None else picks, length, (item, row, sample))
+
+
+class Filter(NamedTuple):
+    """A convolution, and then a gain for each row and each sample."""
+
+    there: Folding
+    response: Array
+    back: Folding
+    gains: Array
+    fade: Array
+
+
+class Padding(NamedTuple):
+    """From a period's samples to another number of them: each harmonic's places and its gain."""
+
+    there: Fft
+    sources: Array
+    gains: Array
+    targets: Array
+    back: Fft
+
+
+class Work(NamedTuple):
+    """One thread's scratch. The first three are buffers of complex vectors."""
+
+    x: Array
+    """For the FFTs."""
+    values: Array
+    others: Array
+    starts: Array
+    """Of the rows of one block."""
+    singles: Array
+    """The offsets of one vector after another."""
+    pairs: Array
+    """Those of every second one."""
 
 
 class Banded(NamedTuple):
@@ -147,3 +193,12 @@ def banded(rows: Array, columns: Array, weights: Array, count: int) -> Banded:
     dense = np.zeros((starts[-1], 2), weights.dtype)
     dense[starts[pairs] + columns - first[pairs], rows % 2] = weights
     return Banded(starts, first, dense.ravel())
+
+
+class Slopes(NamedTuple):
+    """From the columns to a grid of slopes, and from there to so many views."""
+
+    chirps: Chirps
+    matrix: Banded
+    """Of the direction in use."""
+    views: int

@@ -1,78 +1,22 @@
-"""Plain line integrals and the ramp filter, on the lane kernels."""
+"""Plain line integrals on the lane kernels, of one image or of a stack."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fractional_fft import backend, threads
 from slantstack.checks import Array
 from slantstack.engine.lanes import plans
+from slantstack.engine.lanes.runner import LEAST_SIDE, Runner, by_rows
 from slantstack.engine.lines import Lines, Projector
 from slantstack.engine.stack import readout
 from slantstack.engine.stack.slant_stack import column_dft
 from slantstack.engine.stack.slopes import SlopeGrid
-from slantstack.numerics.filters import Convolver
-
-LEAST_N = 257
-"""A smaller image would seldom repay the seconds that compiling takes."""
-
-# The kernels need rows that hold a vector, and FFTs whose length is a multiple of 4.
-_LEAST_SIDE = 32
+from slantstack.numerics.scratch import Pool, Shelf
 
 
-def suits(lines: Lines) -> bool:
-    """It depends on the lines alone, so an operator always rounds alike."""
-    has_vectors = lines.bins >= 16 and lines.period % 32 == 0
-    return lines.n >= LEAST_N and has_vectors and plans.radices(lines.period // 2) is not None
-
-
-class _Runner:
-    """Shares a kernel's blocks among threads, each with scratch of its own."""
-
-    def __init__(self, dtype: np.dtype[Any], longest: int) -> None:
-        from slantstack.engine.lanes import kernels
-        from slantstack.numerics.compiled import vector_bytes
-
-        self.kernels, self.dtype = kernels, dtype
-        self.width = vector_bytes() // dtype.itemsize
-        self.lanes, self.steps = (0,) * self.width, np.arange(self.width) * self.width
-        self._size = 2 * self.width * (longest + self.width)
-
-    def buffer(self) -> Array:
-        """Zeros, so that lanes beyond the last item hold no NaN to trap or slow them."""
-        buffer = backend.empty_aligned((self._size,), self.dtype)
-        buffer[:] = 0
-        return buffer
-
-    def run(self, kernel: Callable[..., None], items: int, arguments: Callable[[], Any]) -> None:
-        blocks = -(-items // self.width)
-        ends = np.linspace(0, blocks, min(threads.available(), blocks) + 1).astype(int).tolist()
-
-        def share(k: int) -> None:
-            kernel(
-                *ends[k : k + 2], self.buffer(), self.buffer(), self.steps, self.lanes, *arguments()
-            )
-
-        threads.each(share, range(len(ends) - 1), items * self._size)
-
-    def rows(self, array: Array, picks: Array | None = None) -> plans.Rows:
-        return plans.rows(array, np.arange(len(array)) if picks is None else picks, self.width)
-
-    def transposed(self, image: Array) -> Array:
-        out = backend.empty_rows(image.shape[1], len(image), self.dtype)
-        self.kernels.transposed(self.rows(image), self.rows(out), self.lanes)
-        return out
-
-
-def _by_rows(array: Array, dtype: np.dtype[Any]) -> Array:
-    """The array, or a copy of this type whose rows are contiguous: kernels check nothing."""
-    array = array.astype(dtype, copy=False)
-    is_fit = array.strides[1] == array.itemsize and array.strides[0] >= array[0].nbytes
-    return array if is_fit and array.flags.aligned else np.ascontiguousarray(array)
-
-
-def _chirps(lines: Lines, width: int) -> plans.Chirps:
+def readout_chirps(lines: Lines, width: int) -> plans.Chirps:
+    """From the spectra of a cone's views to their bins."""
     views = np.arange(len(lines))
     return plans.chirps(lambda some: readout.chirp(lines.picked(views[some])), len(lines), width)
 
@@ -80,7 +24,7 @@ def _chirps(lines: Lines, width: int) -> plans.Chirps:
 class _Shared(NamedTuple):
     """What the cones of a square have in common. Only a linogram has a DFT to its bins."""
 
-    runner: _Runner
+    runner: Runner
     dft: plans.Folding
     chirps: plans.Chirps
     bins: plans.Folding | None
@@ -90,10 +34,10 @@ class _Cone:
     """One turn. Its rows are the image's columns or rows, which both run against y."""
 
     def __init__(self, lines: Lines, grid: SlopeGrid, shared: _Shared) -> None:
-        self._shared = shared
+        self.shared, self._turn = shared, lines.turns[0]
         self._opposites: Array | None = None
-        if lines.grid is not None and lines.is_opposed:
-            # A linogram's opposite views are the same bins in reverse.
+        if lines.is_opposed and lines.centre == (lines.bins - 1) / 2:
+            # Opposite views are the same bins in reverse.
             self._opposites = lines.views[len(lines) // 2 :]
             lines = lines.picked(np.arange(len(lines) // 2))
         self.lines = lines = lines.picked(np.argsort(lines.slopes, kind="stable"))
@@ -104,68 +48,42 @@ class _Cone:
         if np.array_equal(nodes, np.arange(len(grid.indices))):
             views, nodes, weights = views[:0], nodes[:0], weights[:0]
         values = weights.ravel().astype(lines.dtype)
-        self._matrices = (
+        matrices = (
             plans.banded(views, nodes, values, len(lines)),
             plans.banded(nodes, views, values, len(grid.indices)),
         )
+        self.plans = [plans.Slopes(shared.chirps, matrix, len(lines)) for matrix in matrices]
+        self._order = np.arange(lines.width)[:: -1 if self._turn else 1].copy()
 
-    def _spectra(self) -> Array:
-        runner, lines = self._shared.runner, self.lines
-        blocks = -(-max(lines.width, len(lines)) // runner.width)
-        # One more cache line keeps the blocks from evicting each other.
-        return backend.empty_aligned((blocks, lines.period * runner.width + 64), runner.dtype)
+    def columns(self, images: Array, spectra: Array, reads: bool) -> None:
+        runner = self.shared.runner
+        rows = plans.rows(images if self._turn else images.swapaxes(1, 2), self._order)
+        runner.run(runner.kernels.real_dft, self.lines.width, rows, self.shared.dft, spectra, reads)
 
-    def _columns(self, columns: plans.Rows, spectra: Array, back: bool) -> None:
-        runner, fixed = self._shared.runner, (columns, self._shared.dft, spectra, not back)
-        runner.run(runner.kernels.real_dft, self.lines.width, lambda: fixed)
+    def slopes(self, spectra: Array, back: bool) -> None:
+        runner = self.shared.runner
+        runner.run(runner.kernels.slopes, self.lines.period // 2, self.plans[back], spectra, back)
 
-    def _slopes(self, spectra: Array, back: bool) -> None:
-        shared, runner = self._shared, self._shared.runner
-        fixed = spectra, shared.chirps, self._matrices[back], len(self.lines)
-        runner.run(
-            runner.kernels.slopes,
-            self.lines.period // 2,
-            lambda: (*fixed, runner.buffer(), 2 * runner.steps, back),
-        )
-
-    def _bins(self, data: Array, spectra: Array, back: bool) -> None:
-        runner, views = self._shared.runner, len(self.lines)
-        rows = runner.rows(data, self.lines.views)
-        if self.readout is None:
-            runner.run(
-                runner.kernels.real_dft, views, lambda: (rows, self._shared.bins, spectra, back)
-            )
-        else:
-            fixed = rows, self.readout, spectra
-            runner.run(runner.kernels.readout, views, lambda: (*fixed, runner.buffer(), back))
-
-    def fill(self, columns: plans.Rows, out: Array) -> None:
-        spectra = self._spectra()
-        self._columns(columns, spectra, back=False)
-        self._slopes(spectra, back=False)
-        self._bins(out, spectra, back=False)
-        if self._opposites is not None:
-            out[self._opposites] = out[self.lines.views, ::-1]
-
-    def spread(self, data: Array, columns: plans.Rows) -> None:
-        if self._opposites is not None:
-            both = np.empty_like(data)
-            both[self.lines.views] = data[self.lines.views] + data[self._opposites, ::-1]
-            data = both
-        spectra = self._spectra()
-        self._bins(data, spectra, back=True)
-        self._slopes(spectra, back=True)
-        self._columns(columns, spectra, back=True)
+    def bins(self, data: Array, spectra: Array, reads: bool) -> None:
+        runner, picks = self.shared.runner, self.lines.views
+        if reads and self._opposites is not None:
+            data = data.take(picks, axis=1) + data.take(self._opposites, axis=1)[..., ::-1]
+            picks = np.arange(len(picks))
+        kernel = runner.kernels.real_dft if self.readout is None else runner.kernels.readout
+        plan = self.shared.bins if self.readout is None else self.readout
+        runner.run(kernel, len(picks), plans.rows(data, picks), plan, spectra, reads)
+        if not reads and self._opposites is not None:
+            data[:, self._opposites] = data.take(picks, axis=1)[..., ::-1]
 
 
 class LaneProjector(Projector):
-    """The same sums as `Tables.radon`."""
+    """The same sums as `Tables.radon`. Images and data may have an axis of slices in front."""
 
     def __init__(self, lines: Lines) -> None:
         self.lines, self.channels = lines, 1
         # A thinner strip gets zeros on both sides, which leave its middle where it was.
-        self._margins = [(max(0, _LEAST_SIDE + 1 - side) // 2,) * 2 for side in lines.shape]
-        self._is_thin = min(lines.shape) < _LEAST_SIDE
+        self._margins = [(max(0, LEAST_SIDE + 1 - side) // 2,) * 2 for side in lines.shape]
+        self._is_thin = min(lines.shape) < LEAST_SIDE
         if self._is_thin:
             rows, columns = np.add(lines.shape, np.sum(self._margins, axis=1)).tolist()
             lines = lines.replace(n=max(rows, columns), rectangle=(rows, columns))
@@ -175,78 +93,80 @@ class LaneProjector(Projector):
             backend.fast_length(lines.period // 2 + lines.bins),
             len(lines),
         )
-        self.runner = _Runner(lines.dtype, longest)
-        width = self.runner.width
+        self._runner = runner = Runner(lines.dtype, longest)
+        self._shape, self._shelves = lines.shape, Pool(Shelf)
 
         def tables(turn: int) -> _Shared:
+            bins = None if lines.grid is None else readout.pixel_dft(lines)
             return _Shared(
-                self.runner,
-                plans.folding(column_dft(lines, turn, +1), width),
-                plans.chirps(grids[turn].chirp, lines.period // 2, width),
-                None if lines.grid is None else plans.folding(readout.pixel_dft(lines), width),
+                runner,
+                plans.folding(column_dft(lines, turn, +1), runner.width),
+                plans.chirps(grids[turn].chirp, lines.period // 2, runner.width),
+                bins and plans.folding(bins, runner.width),
             )
 
         shared = lines.for_each_cone(tables)
-        self._turns = {t: _Cone(cone, grids[t], shared[t]) for t, cone in lines.cones.items()}
-        self._padded = lines
-        if lines.grid is not None:
-            return
-        first, *others = self._turns.values()
-        for cone in first, *others:
-            is_alike = cone is not first and first.lines.same_heights(cone.lines)
-            cone.readout = first.readout if is_alike else _chirps(cone.lines, width)
+        self._cones = [_Cone(cone, grids[t], shared[t]) for t, cone in lines.cones.items()]
+        first, last = self._cones[0], self._cones[-1]
+        is_alike = first.lines.same_heights(last.lines)
+        if lines.grid is None:
+            first.readout = readout_chirps(first.lines, runner.width)
+            last.readout = first.readout if is_alike else readout_chirps(last.lines, runner.width)
+        self._are_twins = first.shared is last.shared and first.lines.same_slopes(last.lines)
+        if self._are_twins:
+            last.plans = first.plans
 
-    def _rows(self, turn: int, columns: Array) -> plans.Rows:
-        order = np.arange(len(columns))
-        return self.runner.rows(columns, order[::-1] if turn else order)
+    def _groups(self) -> list[list[_Cone]]:
+        """Twins go through their tables together, unless each can have a thread."""
+        if self._are_twins and threads.available() == 1:
+            return [self._cones]
+        return [[cone] for cone in self._cones]
+
+    def _spectra(self, shelf: Shelf, cones: list[_Cone], items: int) -> Array:
+        """`[cone, item, block]`."""
+        lines, runner = cones[0].lines, self._runner
+        shape = runner.spectra_shape(items, max(lines.width, len(lines)), lines.period // 2)
+        return shelf.array("spectra", (len(cones), *shape), runner.dtype)
 
     def project(self, image: Array) -> Array:
-        out = np.empty((1, len(self.lines), self.lines.bins), self.lines.dtype)
+        lines, images = self.lines, image.reshape(-1, *image.shape[-2:])
         if self._is_thin:
-            image = np.pad(image, self._margins)
-        image = _by_rows(image, self.lines.dtype)
+            images = np.pad(images, [(0, 0), *self._margins])
+        images = by_rows(images, lines.dtype)
+        data = np.empty((len(images), len(lines), lines.bins), lines.dtype)
 
-        def fill(turn: int) -> None:
-            columns = image if turn else self.runner.transposed(image)
-            self._turns[turn].fill(self._rows(turn, columns), out[0])
+        def fill(cones: list[_Cone]) -> None:
+            with self._shelves.lent() as shelf:
+                spectra = self._spectra(shelf, cones, len(images))
+                for cone, own in zip(cones, spectra, strict=True):
+                    cone.columns(images, own, reads=True)
+                cones[0].slopes(spectra.reshape(-1, *spectra.shape[2:]), back=False)
+                for cone, own in zip(cones, spectra, strict=True):
+                    cone.bins(data, own, reads=False)
 
-        threads.each(fill, list(self._turns), image.size)
-        return out
+        threads.each(fill, self._groups(), images.size)
+        return data.reshape(1, *image.shape[:-2], len(lines), lines.bins)
 
     def backproject(self, data: Array) -> Array:
-        lines, rows = self._padded, _by_rows(data[0], self.lines.dtype)
+        dtype = self.lines.dtype
+        sheets = by_rows(data.reshape(-1, *data.shape[-2:]), dtype)
+        shape = len(sheets), *self._shape
 
-        def spread(turn: int) -> Array:
-            columns = np.empty(lines.sides(turn), lines.dtype)
-            self._turns[turn].spread(rows, self._rows(turn, columns))
-            return columns if turn else self.runner.transposed(columns)
+        def spread(cones: list[_Cone]) -> None:
+            with self._shelves.lent() as own_shelf:
+                spectra = self._spectra(own_shelf, cones, len(sheets))
+                for cone, own in zip(cones, spectra, strict=True):
+                    cone.bins(sheets, own, reads=True)
+                cones[0].slopes(spectra.reshape(-1, *spectra.shape[2:]), back=True)
+                for cone, own in zip(cones, spectra, strict=True):
+                    cone.columns(images if cone is self._cones[0] else other, own, reads=False)
 
-        *others, image = threads.each(spread, list(self._turns), lines.n**2)
-        for part in others:
-            image += part
+        with self._shelves.lent() as shelf:
+            images, other = np.empty(shape, dtype), shelf.array("images", shape, dtype)
+            threads.each(spread, self._groups(), images.size)
+            if len(self._cones) > 1:
+                images += other
         (top, _), (left, _) = self._margins
-        return np.ascontiguousarray(image[top : -top or None, left : -left or None])
-
-
-class LaneFilter:
-    """`Convolver.apply` with one response, times a gain for each row and one for each sample."""
-
-    def __init__(self, convolver: Convolver, response: Array, gains: Array, fade: Array) -> None:
-        there, back = convolver.there, convolver.back
-        self._runner = runner = _Runner(fade.dtype, there.count)
-        self._there, self._back = (plans.folding(dft, runner.width) for dft in (there, back))
-        spectrum = (there.shift * response * back.shift)[:, np.argsort(self._there.places)]
-        self._response = backend.empty_aligned((2 * there.count * runner.width,), fade.dtype)
-        plans.in_lanes(spectrum, self._response.reshape(1, -1, 2, runner.width))
-        self._gains = np.pad(gains.astype(fade.dtype), (0, runner.width))
-        self._fade = fade
-
-    @staticmethod
-    def suits(convolver: Convolver) -> bool:
-        return convolver.there.length >= 16 and plans.radices(convolver.there.count) is not None
-
-    def apply(self, data: Array, out: Array) -> None:
-        runner = self._runner
-        given, made = runner.rows(_by_rows(data, runner.dtype)), runner.rows(out)
-        fixed = given, self._there, self._response, self._back, self._gains, self._fade, made
-        runner.run(runner.kernels.filtered, len(data), lambda: fixed)
+        if self._is_thin:
+            images = np.ascontiguousarray(images[:, top : -top or None, left : -left or None])
+        return images.reshape(*data.shape[1:-2], *self.lines.shape)

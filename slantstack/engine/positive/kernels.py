@@ -26,7 +26,7 @@ from slantstack.engine.positive.layout import (
 )
 from slantstack.numerics.compiled import inline, inner, nonallocating
 from slantstack.numerics.compiled import unsigned as _u
-from slantstack.numerics.vectors import Lanes, add, load, splat, store, transpose
+from slantstack.numerics.vectors import Lanes, add, load, splat, store, transpose, variable
 
 _BITS = 44
 
@@ -240,8 +240,7 @@ def sweep(
     rays: Rays, body: Body, bins: Bins, subsets: Subsets, task: int, scratch: Scratch, lanes: Lanes
 ) -> float:
     """Does a task on each subset in turn. OSEM returns the squared misfit that it met on the way."""
-    # No constant turns, for each of which numba would compile `_mirror` again.
-    first, second, misfit = 0 * task, 0 * task + 1, 0.0
+    first, second, misfit = variable(0), variable(1), 0.0
     _mirror(body.depths, second, body.depths[0], scratch.starts, lanes)
     _mirror(body.image, second, body.image[0], scratch.starts, lanes)
     absorbs, sums = _find_spans(body, rays.sides, scratch.spans), scratch.sums

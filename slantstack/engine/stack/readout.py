@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -52,6 +52,24 @@ class Readout(ABC):
             lambda at: self._spread(at[0], data[at[1]], out[at[0]]), self._blocks, out.size
         )
         return out
+
+    def read_run(self, views: slice, spectra: Array, out: Array) -> None:
+        """`apply` on a run of views of one direction, which are all that the arrays hold."""
+        for block, own in self._within(views):
+            self._read(block, own, spectra[own], out)
+
+    def spread_run(self, views: slice, rows: Array) -> Array:
+        """Its transpose."""
+        out = backend.empty_rows(len(rows), self._lines.period // 2, self._lines.complex_dtype)
+        for block, own in self._within(views):
+            self._spread(block, rows[own], out[own])
+        return out
+
+    def _within(self, views: slice) -> Iterator[tuple[slice, slice]]:
+        """The blocks of a run, among all views and among its own."""
+        for first in range(views.start, views.stop, self._block.stop):
+            last = min(first + self._block.stop, views.stop)
+            yield slice(first, last), slice(first - views.start, last - views.start)
 
     @abstractmethod
     def _read(self, views: slice, rows: slice | Array, spectra: Array, out: Array) -> None: ...

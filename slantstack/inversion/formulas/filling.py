@@ -5,11 +5,14 @@ before the data themselves are undersampled. The physical data are interpolated 
 Plain data of a half turn continue to a whole one, since a line is the same from either end.
 """
 
+import itertools
 import math
 
 import numpy as np
 
 from slantstack.checks import Array
+from slantstack.engine.lanes import runner
+from slantstack.engine.lanes.rows import LaneConvolver, LanePadding
 from slantstack.engine.lines import Lines
 from slantstack.geometry import ParallelBeam
 from slantstack.inversion.formulas import detector
@@ -30,9 +33,14 @@ _MARGIN = 4
 
 
 class AngularResampler:
-    """From views at any angles round the turn to `count` even ones from `start` on."""
+    """From views at any angles round the turn to `count` even ones from `start` on.
 
-    def __init__(self, angles: Array, least: float, dtype: np.dtype[np.floating]) -> None:
+    The views are the first axis, and any others may follow.
+    """
+
+    def __init__(
+        self, angles: Array, least: float, dtype: np.dtype[np.floating], compiles: bool = False
+    ) -> None:
         nodes, _, self._group = circle.distinct(angles)
         step = _TURN / len(nodes)
         lags = nodes - step * np.arange(len(nodes))
@@ -40,73 +48,78 @@ class AngularResampler:
         is_even = stray < _NEARLY_EVEN
         # Uneven views need finer ones, or those that crowd together would go unused.
         self.count = 8 * math.ceil(max(least, len(nodes) * (1 if is_even else 2)) / 8)
-        self._stencil, self._even_views = None, len(nodes)
+        self._stencil, size = None, len(nodes)
         if stray > 1e-11:
             size = len(nodes) if is_even else self.count
             wanted = self.start + np.arange(size) * (_TURN / size)
             stencil = stencils.periodic_stencil(nodes, wanted, _TAPS)
             self._stencil = stencils.sparse(*stencil, len(nodes), dtype)
-            self._even_views = size
+        self._padding: circle.Padding | LanePadding | None = None
+        if size < self.count and compiles and runner.takes(size, self.count):
+            self._padding = LanePadding(size, self.count, dtype)
+        elif size < self.count:
+            self._padding = circle.Padding(size, self.count)
 
     def apply(self, data: Array) -> Array:
-        even = circle.group_means(self._group, data)
+        even = circle.group_means(self._group, data.reshape(len(data), -1))
         if self._stencil is not None:
             even = self._stencil @ even
-        if len(even) == self.count:
-            return even
-        harmonics = np.fft.rfft(even, axis=0, norm="forward")
-        if len(even) % 2 == 0:
-            # The highest is shared between its two signs.
-            harmonics[-1] /= 2
-        return np.fft.irfft(harmonics, self.count, axis=0, norm="forward")
+        even = even.reshape(-1, *data.shape[1:])
+        return even if self._padding is None else self._padding.apply(even)
 
     def transpose(self, turn: Array) -> Array:
-        even, views = turn, self._even_views
-        if views != self.count:
-            # Of the highest harmonic `irfft` takes the real part once, which is the halving.
-            even = np.fft.irfft(np.fft.rfft(turn, axis=0)[: views // 2 + 1], views, axis=0)
+        even = turn if self._padding is None else self._padding.transpose(turn)
+        even = even.reshape(len(even), -1)
         if self._stencil is not None:
             even = self._stencil.T @ even
-        return circle.group_means_transpose(self._group, even)
+        return circle.group_means_transpose(self._group, even).reshape(-1, *turn.shape[1:])
 
 
 class _Centring:
     """Onto bins of the same size that are symmetric about the axis, and cover those given."""
 
-    def __init__(self, geometry: ParallelBeam, dtype: np.dtype[np.floating]) -> None:
+    def __init__(self, geometry: ParallelBeam, lines: Lines) -> None:
         offset = geometry.axis_offset
         added = round(2 * abs(offset))
         self._pads = (added, 0) if offset < 0 else (0, added)
         self.bins, self._shift = geometry.bins + added, None
         if fraction := offset - math.copysign(added / 2, offset):
-            convolver = filters.Convolver(self.bins, self.bins + 2 * _MARGIN, -_MARGIN, dtype)
+            kind = LaneConvolver if runner.is_wanted(lines) else filters.Convolver
+            convolver = kind(self.bins, self.bins + 2 * _MARGIN, -_MARGIN, lines.dtype)
             self._shift = convolver, convolver.response(np.sinc(convolver.lags + fraction))
             self.bins += 2 * _MARGIN
 
     def apply(self, data: Array) -> Array:
-        padded = np.pad(data, ((0, 0), self._pads)) if any(self._pads) else data
+        if any(self._pads):
+            data = np.pad(data, [(0, 0)] * (data.ndim - 1) + [self._pads])
         if self._shift is None:
-            return padded
+            return data
         convolver, response = self._shift
-        return convolver.apply(padded, response)[0]
+        (rows,) = convolver.apply(data.reshape(-1, data.shape[-1]), response)
+        return rows.reshape(*data.shape[:-1], -1)
 
     def transpose(self, centred: Array) -> Array:
         if self._shift is not None:
             convolver, response = self._shift
-            centred = convolver.transpose(centred, response)
-        return centred[:, self._pads[0] : centred.shape[1] - self._pads[1]]
+            rows = convolver.transpose(centred.reshape(-1, self.bins), response)
+            centred = rows.reshape(*centred.shape[:-1], -1)
+        return centred[..., self._pads[0] : centred.shape[-1] - self._pads[1]]
 
 
 class Filling:
     """Data on `geometry` from those of a scan with too few views, or with half a detector."""
 
     def __init__(self, scan: ParallelBeam, lines: Lines, directed: bool, lopsided: bool) -> None:
-        self._centring = None if directed else _Centring(scan, lines.dtype)
+        self._centring = None if directed else _Centring(scan, lines)
         self._shares = detector.line_shares(lines) if lopsided else None
         is_mirrored = not (directed or lopsided)
         angles = np.r_[scan.angles, scan.angles + np.pi] if is_mirrored else scan.angles
         least = len(circle.distinct(angles).angles) / 2 + _BACKPROJECTION * _needed(lines, lopsided)
-        self._resampler = resampler = AngularResampler(angles, least, lines.dtype)
+        # An FFT of a length with a large factor would cost more than all the rest.
+        least = next(filter(runner.takes, itertools.count(8 * math.ceil(least / 8), 8)))
+        self._resampler = resampler = AngularResampler(
+            angles, least, lines.dtype, runner.is_wanted(lines)
+        )
         views = np.arange(resampler.count if directed else resampler.count // 2)
         self.geometry = ParallelBeam(
             scan.image_shape,
@@ -118,24 +131,49 @@ class Filling:
         )
 
     def apply(self, data: Array) -> Array:
-        if self._centring is None:
-            return self._resampler.apply(data)
-        half = self.geometry.views
-        if self._shares is None:
-            centred = self._centring.apply(data)
-            return self._resampler.apply(np.concatenate([centred, centred[:, ::-1]]))[:half]
-        turn = self._resampler.apply(self._centring.apply(data * self._shares))
-        return np.asarray(turn[:half] + turn[half:, ::-1])
+        """Of one slice, or a stack."""
+        return self._apply(data.swapaxes(0, -2)).swapaxes(0, -2)
 
     def transpose(self, filled: Array) -> Array:
+        return self._transpose(filled.swapaxes(0, -2)).swapaxes(0, -2)
+
+    def _apply(self, data: Array) -> Array:
+        if self._centring is None:
+            return self._resampler.apply(data)
+        if self._shares is None:
+            turn = self._resampler.apply(_unrolled(self._centring.apply(data)))
+            return _rolled(turn, self._centring.bins)
+        turn = self._resampler.apply(self._centring.apply(data * self._shares))
+        own, opposite = np.split(turn, 2)
+        return np.asarray(own + opposite[..., ::-1])
+
+    def _transpose(self, filled: Array) -> Array:
         if self._centring is None:
             return self._resampler.transpose(filled)
         if self._shares is None:
-            turn = np.concatenate([filled, np.zeros_like(filled)])
-            own, mirrored = np.split(self._resampler.transpose(turn), 2)
-            return self._centring.transpose(own + mirrored[:, ::-1])
-        centred = self._resampler.transpose(np.concatenate([filled, filled[:, ::-1]]))
+            turn = self._resampler.transpose(_unrolled(filled))
+            return self._centring.transpose(_rolled(turn, self._centring.bins))
+        centred = self._resampler.transpose(np.concatenate([filled, filled[..., ::-1]]))
         return np.asarray(self._centring.transpose(centred) * self._shares)
+
+
+def _unrolled(data: Array) -> Array:
+    """The first half of the bins over a whole turn: the other half is that of the opposite views."""
+    half = (data.shape[-1] + 1) // 2
+    turn = np.empty((2 * len(data), *data.shape[1:-1], half), data.dtype)
+    turn[: len(data)], turn[len(data) :] = data[..., :half], data[..., ::-1][..., :half]
+    return turn
+
+
+def _rolled(turn: Array, bins: int) -> Array:
+    """The inverse of `_unrolled`. A middle bin takes the mean of its two values."""
+    own, opposite = np.split(turn, 2)
+    half = own.shape[-1]
+    data = np.empty((*own.shape[:-1], bins), turn.dtype)
+    data[..., :half], data[..., ::-1][..., :half] = own, opposite
+    if bins % 2:
+        data[..., half - 1] = (own[..., -1] + opposite[..., -1]) / 2
+    return data
 
 
 def _needed(lines: Lines, lopsided: bool) -> float:

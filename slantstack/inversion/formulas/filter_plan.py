@@ -6,8 +6,8 @@ import numpy as np
 
 from fractional_fft import backend, threads
 from slantstack.checks import Array
-from slantstack.engine.lanes import stack as lanes
-from slantstack.engine.lanes.stack import LaneFilter
+from slantstack.engine.lanes import runner
+from slantstack.engine.lanes.rows import LaneConvolver, LaneFilter
 from slantstack.engine.stack.slant_stack import Tables
 from slantstack.inversion.formulas import detector
 from slantstack.inversion.formulas.quadrature import Quadrature
@@ -43,7 +43,8 @@ class FilterPlan:
         first = round(lines.centre - wide.centre)
         self.given = slice(-first, lines.bins - first)
         """Where the data's bins lie among the wide ones, if the formula is directed."""
-        self.filter = filters.Convolver(lines.bins, wide.bins, first, lines.dtype)
+        self._convolver = LaneConvolver if lines.in_volume else filters.Convolver
+        self.filter = self._convolver(lines.bins, wide.bins, first, lines.dtype)
         self._window = None if window is None and cutoff == 1 else (window, cutoff)
         self._bare = self._responses(self.filter)
 
@@ -59,12 +60,12 @@ class FilterPlan:
 
     def _on_lanes(self) -> LaneFilter | None:
         """All that a plain pass does to its views, where they share one filter and one fade."""
-        if self.lines.grid is not None or not lanes.suits(self.tables.lines):
+        if self.lines.grid is not None or not runner.suits(self.tables.lines):
             return None
         assert self._fade is not None
         assert self._own is not None
         fades = self._fade.factors(slice(None))
-        if len(fades) > 1 or not LaneFilter.suits(self.filter):
+        if len(fades) > 1 or not runner.takes(self.filter.there.count):
             return None
         return LaneFilter(self.filter, self.responses(slice(1))[1], self._own, fades[0])
 
@@ -138,5 +139,5 @@ class FilterPlan:
     def map_filter(self) -> tuple[filters.Convolver, tuple[Array, Array]]:
         """The bare filters, from the wide bins to themselves."""
         bins = self.tables.lines.bins
-        convolver = filters.Convolver(bins, bins, 0, self.lines.dtype)
+        convolver = self._convolver(bins, bins, 0, self.lines.dtype)
         return convolver, self._responses(convolver)

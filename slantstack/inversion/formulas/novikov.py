@@ -37,10 +37,14 @@ class PlainPass:
         return model.reciprocal(self.plan.tables)
 
     def apply(self, data: Array) -> Array:
-        """Real `(views, bins)` to an image."""
+        """Real `(views, bins)` to an image. Without a weight, they may be a stack."""
+        if data.ndim == 3 and self.plan.lane_filter is None:
+            return np.stack([self.apply(sheet) for sheet in data])
         return self._backproject(self._filtered(data))
 
     def transpose(self, image: Array) -> Array:
+        if image.ndim == 3:
+            return np.stack([self.transpose(sheet) for sheet in image])
         plan, channels = self.plan, self._back.project(image * self.plan.seen)
         data = np.empty((len(plan.lines), plan.lines.bins), plan.lines.dtype)
 
@@ -52,7 +56,7 @@ class PlainPass:
 
     def _filtered(self, data: Array) -> Array:
         plan, wide = self.plan, self.plan.tables.lines
-        out = np.empty((self._back.channels, len(wide), wide.bins), wide.dtype)
+        out = np.empty((self._back.channels, *data.shape[:-1], wide.bins), wide.dtype)
         if plan.lane_filter is not None:
             plan.lane_filter.apply(data, out[0])
             return out
