@@ -3,6 +3,7 @@
 `FRACTIONAL_FFT_BACKEND` chooses: `fftw`, or `scipy`. Unset, it is FFTW where pyFFTW is installed.
 """
 
+import ctypes
 import functools
 import importlib.util
 import math
@@ -53,14 +54,18 @@ def empty_rows(rows: int, length: int, dtype: np.dtype[Any]) -> Array:
     """Aligned rows, an odd number of cache lines apart: a column then stays in the cache."""
     stride = (-(-length * dtype.itemsize // _CACHE_LINE) | 1) * _CACHE_LINE
     raw = np.empty(rows * stride + _CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
-    aligned = raw[start : start + rows * stride].view(dtype)
-    return aligned.reshape(rows, stride // dtype.itemsize)[:, :length]
+    return np.ndarray((rows, length), dtype, raw, _to_cache_line(raw), (stride, dtype.itemsize))
 
 
 def empty_aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     """A contiguous array that starts on a cache line."""
-    return empty_rows(1, math.prod(shape), dtype).reshape(shape)
+    raw = np.empty(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, _to_cache_line(raw))
+
+
+def _to_cache_line(raw: Array) -> int:
+    # numpy's own ways to the address cost several times as much.
+    return -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE
 
 
 class Step(NamedTuple):

@@ -44,7 +44,7 @@ class Chirp:
     def __init__(self, alpha: Array, inputs: range, outputs: range, dtype: np.dtype[Any]) -> None:
         n, m = len(inputs), len(outputs)
         self.dtype = dtype
-        self.length = backend.fast_length(n + m - 1)
+        self.length = self.length_for(n, m)
         self.before = np.empty((len(alpha), n), dtype)
         self.after = np.empty((len(alpha), m), dtype)
         self.kernel = np.empty((len(alpha), self.length), dtype)
@@ -61,6 +61,11 @@ class Chirp:
                 source[:, lags] = table.conj()[:, gap]
                 run()
                 self.kernel[rows] = target * (1 / self.length)
+
+    @staticmethod
+    def length_for(inputs: int, outputs: int) -> int:
+        """Of the FFTs: a multiple of 4, so that a kernel of radix 4 can end them."""
+        return 2 * backend.fast_length((inputs + outputs) // 2)
 
     def blocks(self, rows: int) -> list[slice]:
         """The blocks in which to transform so many rows."""

@@ -213,12 +213,13 @@ class Projector:
         self.cones = dict(zip(lines.cones, made, strict=True))
 
     def project(self, image: Array) -> Array:
-        """An image to `(channels, views, bins)`."""
-        out = np.empty((self.channels, len(self.lines), self.lines.bins), self.lines.dtype)
+        """An image to `(channels, views, bins)`. A stack's axis, if cones take one, comes second."""
+        lines = self.lines
+        out = np.empty((self.channels, *image.shape[:-2], len(lines), lines.bins), lines.dtype)
 
         def fill(turn: int) -> None:
             source = image
-            if turn == 0:
+            if turn == 0 and image.ndim == 2:
                 # It reads the image by columns, which is slow if rows are a power of two apart.
                 source = backend.empty_rows(len(image), image.shape[1], image.dtype)
                 source[:] = image
@@ -232,7 +233,7 @@ class Projector:
         parts = threads.each(
             lambda cone: cone.backproject(data), list(self.cones.values()), self._size
         )
-        image = np.zeros(self.lines.shape, self.lines.dtype)
+        image = np.zeros((*data.shape[1:-2], *self.lines.shape), self.lines.dtype)
         for turn, part in zip(self.cones, parts, strict=True):
             image += image_of(part, turn)
         return image

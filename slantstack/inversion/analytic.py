@@ -80,7 +80,7 @@ def fbp(
     """
     core = solvable_core(op)
     values = core.checked_input(data, to_data=False)
-    core = core.for_batch(core.batch(values, to_data=False))
+    core = _for_batch(core, values, scheme, transpose=False)
     inverter = inverter_of(core)
     checks.choice("window", window, (None, *WINDOWS))
     checks.choice("scheme", scheme, inverter.schemes)
@@ -93,6 +93,11 @@ def fbp(
         job = functools.partial(_one_pass, settings=settings)
         return chunks.run(job, core, values, to_data=False)
     return _one_pass(core, values, settings)
+
+
+def _for_batch(core: Core, values: Array, scheme: str, transpose: bool) -> Core:
+    # The paper's own scheme takes no stacks.
+    return core if scheme == "bal-moireau" else core.for_batch(core.batch(values, transpose))
 
 
 def _one_pass(core: Core, data: Array, settings: Settings) -> Array:
@@ -121,7 +126,7 @@ def fbp_linear(op: Operator, values: Array, settings: Settings, transpose: bool)
     """
     core = solvable_core(op)
     values = core.checked_input(values, to_data=transpose)
-    return _each_item(core.for_batch(core.batch(values, transpose)), values, settings, transpose)
+    return _each_item(_for_batch(core, values, settings.scheme, transpose), values, settings, transpose)
 
 
 def fbp_applies(geometry: Linogram | ParallelBeam, attenuated: bool) -> bool:

@@ -55,3 +55,8 @@ def chain_pairs(dtype: np.dtype[Any], *pairs: Pair) -> Pair:
 def symmetric(linear: Linear) -> Pair:
     """A map that is its own transpose."""
     return Pair(linear, linear)
+
+
+def slicewise(linear: Linear) -> Linear:
+    """A map of one slice, for a stack of them too."""
+    return lambda values: np.stack([*map(linear, values)]) if values.ndim == 3 else linear(values)

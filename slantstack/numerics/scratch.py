@@ -1,7 +1,7 @@
 """Scratch arrays that are used again and again, since fresh ones cost page faults."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
@@ -40,14 +40,12 @@ class Pool(Generic[Space]):
 
 
 class Shelf:
-    """Named arrays of any shape, in memory that is kept. They hold what was left in it."""
+    """Memory for one array at a time, of any shape. It holds what the last one left."""
 
     def __init__(self) -> None:
-        self._memory: dict[Hashable, Array] = {}
+        self._memory = np.empty(0, np.uint8)
 
-    def array(self, name: Hashable, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-        """It takes the place of the last array of that name."""
-        size, memory = math.prod(shape), self._memory.get((name, dtype))
-        if memory is None or len(memory) < size:
-            memory = self._memory[name, dtype] = backend.empty_aligned((size,), dtype)
-        return memory[:size].reshape(shape)
+    def array(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+        if len(self._memory) < (size := math.prod(shape) * dtype.itemsize):
+            self._memory = backend.empty_aligned((size,), self._memory.dtype)
+        return np.ndarray(shape, dtype, self._memory)

@@ -21,6 +21,9 @@ from slantstack.numerics.linear import Linear, LinearMap, Pair, chain
 
 Shape = tuple[int, ...]
 
+# The first of so many can be spared from the threads.
+_MANY_RUNS = 8
+
 
 class Core(ABC):
     """A linear map from images `(..., *image_shape)` to data `(..., *data_shape)`, in numpy."""
@@ -179,6 +182,10 @@ class Core(ABC):
                 at = (*row, slice(first, first + size) if size > 1 else first)
                 out[at] = linear(index)(values[at])
 
+            if len(runs) >= _MANY_RUNS:
+                # Threads that all build the tables at once would mostly wait for the GIL.
+                with threads.budget(1):
+                    self.cache.get(("first run", to_data), lambda: fill(runs.pop(0)))
             threads.each(fill, runs, values.size + out.size)
         return out
 

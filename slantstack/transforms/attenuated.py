@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from slantstack import checks, errors
 from slantstack.checks import Array
+from slantstack.engine.lanes import runner
 from slantstack.engine.models import Attenuated
 from slantstack.numerics.cache import Cache
 from slantstack.operators import Operator, solvable_core
@@ -19,6 +20,7 @@ from slantstack.transforms.stored import State, common
 
 class AttenuatedCore(PlanarCore):
     name = "AttenuatedRadon"
+    stack_bytes = 1 << 17
 
     def __init__(
         self,
@@ -60,10 +62,15 @@ class AttenuatedCore(PlanarCore):
 
     @property
     def gains_in_volume(self) -> bool:
-        return self.choice.stencils is not None
+        return self.choice.stencils is not None and self.geometry.n >= runner.LEAST_SIDE
+
+    @property
+    def at_once(self) -> int:
+        return super().at_once if len(self.maps) > 1 else 1
 
     def make_model(self, index: int) -> Attenuated:
-        return self.choice.model(self.tables, self.maps[index % len(self.maps)])
+        first, count = index % len(self.maps), self.at_once
+        return self.choice.model(self.tables, self.maps[slice(first, first + count) if count > 1 else first])
 
     def slice(self, index: int) -> Slice:
         def make() -> Slice:
@@ -74,7 +81,7 @@ class AttenuatedCore(PlanarCore):
             return self._by_slice.get(slot, make)
         data = self.views * self.geometry.bins * self.dtype.itemsize
         size = self.choice.images() * self.maps[0].nbytes + 4 * data
-        return self._by_slice.get_if_room(slot, make, size)
+        return self._by_slice.get_if_room(slot, make, self.at_once * size)
 
     def map_per_pixel(self, index: int) -> Array:
         return np.asarray(self.maps[index % len(self.maps)] * self.geometry.pixel_size)

@@ -41,6 +41,9 @@ class PlanarCore(Core):
     """The error that the plain slant stack may leave."""
     in_volume = False
     """Whether this is the twin for large batches, whose stages are all compiled."""
+    stack_bytes = 0
+    """Of the images that the twin sends through each kernel together. They must be few enough for
+    the cache, and so many that the work between the kernels, which holds the GIL, is small."""
 
     def __init__(self, geometry: PlanarGeometry, dtype: DTypeLike, workers: int | None) -> None:
         if not isinstance(geometry, PlanarGeometry):
@@ -75,6 +78,12 @@ class PlanarCore(Core):
     @property
     def gains_in_volume(self) -> bool:
         return False
+
+    @property
+    def at_once(self) -> int:
+        if not (self.in_volume and isinstance(self.geometry, ParallelBeam)):
+            return 1
+        return max(1, self.stack_bytes // (self.geometry.n**2 * self.dtype.itemsize))
 
     def map_per_pixel(self, index: int) -> Array:
         """A slice's attenuation map, in the inverse of a pixel."""

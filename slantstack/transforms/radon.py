@@ -9,14 +9,11 @@ from slantstack.engine.models import Plain
 from slantstack.transforms.planar import PlanarCore, PlanarGeometry, PlanarOperator
 from slantstack.transforms.stored import State, common
 
-# Of images that go through each kernel together: few enough for the cache, and enough to keep the
-# work between the kernels, which holds the GIL, small.
-_STACK_BYTES = 1 << 19
-
 
 class RadonCore(PlanarCore):
     name = "Radon"
     is_directed = False
+    stack_bytes = 1 << 19
 
     def details(self) -> list[str]:
         details = super().details()
@@ -28,12 +25,6 @@ class RadonCore(PlanarCore):
     def gains_in_volume(self) -> bool:
         # A large image is compiled for anyway.
         return runner.LEAST_SIDE <= self.geometry.n < runner.LEAST_N
-
-    @property
-    def at_once(self) -> int:
-        if not self.in_volume or self.rebinning() or not runner.suits(self.tables.lines):
-            return 1
-        return max(1, _STACK_BYTES // (self.geometry.n**2 * self.dtype.itemsize))
 
     def make_model(self, index: int) -> Plain:
         return Plain(self.tables)

@@ -47,10 +47,10 @@ class _Forward(_Cone):
     """The weight `exp(D a)`. Opposite directions go together, and share their transmissions."""
 
     def project(self, columns: Array, out: Array) -> None:
-        layout = self._layout
+        layout, columns = self._layout, columns.reshape(self._tree.columns.shape)
 
         def take(views: slice, rows: Array) -> None:
-            out[0, self._rows[views]] = layout.read(views, rows[0])
+            out[0][..., self._rows[views], :] = layout.read(views, rows[0])
 
         self._tree.ascend(
             Fields(1, layout.sides), lambda at, leaves: layout.refine(columns[at], leaves[0]), take
@@ -60,13 +60,13 @@ class _Forward(_Cone):
         layout, columns = self._layout, np.empty_like(self._tree.columns, order="C")
 
         def give(views: slice, rows: Array) -> None:
-            layout.spread(views, data[0, self._rows[views]], rows[0])
+            layout.spread(views, data[0].take(self._rows[views], axis=-2), rows[0])
 
         def gather(at: slice, leaves: Array) -> None:
             columns[at] = layout.coarsen(leaves[0])
 
         self._tree.descend(Fields(1, layout.sides), give, gather)
-        return columns
+        return columns.reshape(*data.shape[1:-2], -1, columns.shape[-1])
 
 
 class _Reciprocal(_Cone):
@@ -89,7 +89,7 @@ class _Reciprocal(_Cone):
         return secants.astype(lines.dtype), (lines.slopes[views, None] / secants).astype(lines.dtype)
 
     def project(self, columns: Array, out: Array) -> None:
-        layout = self._layout
+        layout, columns = self._layout, columns.reshape(self._tree.columns.shape)
 
         def grow(at: slice, leaves: Array) -> None:
             layout.refine(columns[at], leaves[0], falling=leaves[1])
@@ -97,8 +97,8 @@ class _Reciprocal(_Cone):
 
         def take(views: slice, rows: Array) -> None:
             (secants, sines), own = self._factors(views), self._rows[views]
-            out[0, own] = layout.read(views, rows[0])
-            out[1, own] = secants * layout.read(views, rows[1] + sines * rows[2], rising=rows[0])
+            out[0][..., own, :] = layout.read(views, rows[0])
+            out[1][..., own, :] = secants * layout.read(views, rows[1] + sines * rows[2], rising=rows[0])
 
         for sides in self._directions():
             self._tree.ascend(Fields(3, sides, reciprocal=True), grow, take)
@@ -108,8 +108,8 @@ class _Reciprocal(_Cone):
 
         def give(views: slice, rows: Array) -> None:
             (secants, sines), own = self._factors(views), self._rows[views]
-            layout.spread(views, data[0, own], rows[0])
-            layout.spread(views, secants * data[1, own], rows[1], rising=rows[2])
+            layout.spread(views, data[0].take(own, axis=-2), rows[0])
+            layout.spread(views, secants * data[1].take(own, axis=-2), rows[1], rising=rows[2])
             rows[0] += rows[2]
             np.multiply(rows[1], sines, out=rows[2])
 
@@ -119,4 +119,4 @@ class _Reciprocal(_Cone):
 
         for sides in self._directions():
             self._tree.descend(Fields(3, sides, reciprocal=True), give, gather)
-        return columns
+        return columns.reshape(*data.shape[1:-2], -1, columns.shape[-1])

@@ -6,19 +6,15 @@ G[c]. The strip has
     A = sum A[c],    G = sum G[c] exp(direction * secant * (A before c - A after c) / 2).
 
 The transmissions are found anew each time, and serve every field. Every inner loop runs along a row
-of heights, a vector at a time. `taps` and `lanes` are tuples, whose lengths are constants to the
-compiler. `Tree` says what the rows of `scratch` hold.
+of heights, a vector at a time.
 """
 
 from typing import Any
 
 from slantstack.checks import Array
-from slantstack.engine.cascade.plan import PAD, Level
-from slantstack.numerics.compiled import inline, inner, nonallocating
-from slantstack.numerics.vectors import load, numbers, splat, store
-
-Taps = tuple[int, ...]
-Lanes = tuple[int, ...]
+from slantstack.engine.cascade.plan import PAD, Stage
+from slantstack.numerics.compiled import inline, inner, nonallocating, unsigned
+from slantstack.numerics.vectors import Lanes, add, load, numbers, splat, store, variable
 
 
 @inline
@@ -29,18 +25,20 @@ def _sum(array: Array, first: int, step: int, weights: Any, lanes: Lanes) -> Any
     return total
 
 
-@inner
+@inline
 def _clear(array: Array, first: int, count: int, lanes: Lanes) -> None:
     for i in range(first, first + count, len(lanes)):
         store(array, i, splat(0, array, lanes))
 
 
-@inner
-def _blend(
-    source: Array, first: int, heights: int, blends: Array, slope: int,
-    scratch: Array, at: int, taps: Taps, lanes: Lanes,
-) -> None:  # fmt: skip
-    """Interpolates in slope. The leaves have one row, or three for the map."""
+@inline
+def _blend(source: Array, first: int, blends: Array, slope: int, stage: Stage) -> None:
+    """Interpolates in slope. The leaves have one row, or three for the map.
+
+    The result is in the second row of `scratch`.
+    """
+    scratch, taps, lanes, heights = stage.scratch, stage.taps, stage.lanes, stage.maps.shape[2]
+    at = scratch.shape[1] + PAD
     count = blends.shape[1]
     if count == len(taps):
         weights = numbers(blends, slope * count, taps)
@@ -55,42 +53,54 @@ def _blend(
             store(scratch, at + i, load(source, first + i, lanes))
 
 
+@inline
+def _children(stage: Stage, strip: int) -> tuple[int, int]:
+    """The first of a strip's children, and their number. A slice's last strip may have fewer."""
+    radix, each = stage.level.starts.shape[1], len(stage.maps) // stage.slices
+    place, own = divmod(strip, -(-each // radix))
+    return place * each + own * radix, min(radix, each - own * radix)
+
+
 @inner
-def _depths(
-    maps: Array, strip: int, level: Level, slope: int, scratch: Array, taps: Taps, lanes: Lanes
-) -> int:
+def _depths(stage: Stage, strip: int, slope: int) -> int:
     """Each child's integral of the map, in the last rows of `scratch`, and their sum in the first.
 
     It returns the number of children.
     """
+    maps, level, scratch, taps, lanes = stage[:5]
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
-    children = min(radix, len(maps) - strip * radix)
-    _clear(scratch, 0 * row, row, lanes)
+    eldest, children = _children(stage, strip)
+    _clear(scratch, variable(0), row, lanes)
     for child in range(children):
-        first = ((strip * radix + child) * maps.shape[1] + level.nodes[slope]) * heights
-        _blend(maps, first, heights, level.map_blends, slope, scratch, row + PAD, taps, lanes)
+        first = ((eldest + child) * maps.shape[1] + level.nodes[slope]) * heights
+        _blend(maps, first, level.map_blends, slope, stage)
         stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
         start, own = level.starts[slope, child], (len(scratch) - radix + child) * row
         for i in range(0, heights, len(lanes)):
             part = _sum(scratch, row + PAD + 1 - len(taps) // 2 + i, 1, stencil, lanes)
             store(scratch, own + i, part)
-            store(scratch, start + i, load(scratch, start + i, lanes) + part)
+            add(scratch, start + i, part)
     return int(children)
 
 
 @inline
-def _transmit(scratch: Array, own: int, balance: int, scale: Any, lanes: Lanes) -> tuple[Any, Any]:
-    """A child's transmission in each direction. The balance is the map ahead, less that behind.
-
-    The exponential is the 16th power of a Pade approximant, whose inverse comes with it. It is
-    right to 4e-7 at an optical depth of 30, and to 1e-11 at 8.
-    """
-    part = load(scratch, own, lanes)
-    ahead = load(scratch, balance, lanes) - part
-    store(scratch, balance, ahead - part)
-    x = ahead * scale
+def _pade(x: Any) -> tuple[Any, Any]:
+    """The even and the odd part of the numerator of a Pade approximant of `exp(x)`."""
     square = x * x
-    even, odd = square * (square + 180) + 1680, x * (square * 20 + 840)
+    return square * (square + 180) + 1680, x * (square * 20 + 840)
+
+
+@inline
+def _exponentials(x: Any, is_thin: bool) -> tuple[Any, Any]:
+    """`exp(x)` and its inverse.
+
+    Beyond a thin strip it is the 16th power of the approximant, which is right to 4e-7 at an
+    optical depth of 30, and to 1e-11 at 8.
+    """
+    if is_thin:
+        even, odd = _pade(x)
+        return (even + odd) / (even - odd), (even - odd) / (even + odd)
+    even, odd = _pade(x * (1 / 16))
     # Squaring the excess over 1 keeps the digits that squaring the whole would lose.
     excess = (odd + odd) / (even - odd)
     excess = excess * (excess + 2)
@@ -100,59 +110,95 @@ def _transmit(scratch: Array, own: int, balance: int, scale: Any, lanes: Lanes) 
     return ratio, 1 / ratio
 
 
+@inline
+def _balance(rows: Array, own: int, running: int, lanes: Lanes) -> Any:
+    """The children after this one less those before it. `running` starts as the sum of all."""
+    part = load(rows, own, lanes)
+    ahead = load(rows, running, lanes) - part
+    store(rows, running, ahead - part)
+    return ahead
+
+
+@inline
+def _bend(values: Array, before: int, middle: Any, after: int, lanes: Lanes) -> Any:
+    return (load(values, after, lanes) - middle) - (middle - load(values, before, lanes))
+
+
+@inline
+def _rise(values: Array, at: int, lanes: Lanes) -> Any:
+    return load(values, at + 1, lanes) - load(values, at - 1, lanes)
+
+
 @nonallocating
-def add_maps(
-    maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes, out: Array
-) -> None:
+def correct(values: Array, density: int, out: Array, lanes: Lanes) -> None:
+    """`correction.correct` to order 4 in one pass, on `values[slice, column, height]`."""
+    (_, columns, heights), width = values.shape, len(lanes)
+    for row in range(len(out)):
+        x, own = row % columns, row * heights
+        before, after = own - heights * (x > 0), own + heights * (x < columns - 1)
+        # Nothing flows through the ends, so a first difference sees the end column negated.
+        behind, ahead = 1 if x > 0 else -1, 1 if x < columns - 1 else -1
+        for power in range(3):
+            out[row, power, 0] = out[row, power, heights - 1] = 0
+        for tile in range(1, heights - 1, width):
+            y = min(tile, heights - 1 - width)
+            middle, at = load(values, own + y, lanes), 3 * own + y
+            along = _bend(values, before + y, middle, after + y, lanes)
+            across = _bend(values, own + y - 1, middle, own + y + 1, lanes)
+            mixed = _rise(values, after + y, lanes) * ahead - _rise(values, before + y, lanes) * behind
+            store(out, at, middle - along * (1 / 12))
+            store(out, at + heights, mixed * (-density / 24))
+            store(out, at + 2 * heights, across * (-density * density / 12))
+
+
+@nonallocating
+def add_maps(stage: Stage, out: Array) -> None:
     """Fills strips of the map's next level from their children."""
-    strips, slopes, heights = out.shape
+    (strips, slopes, heights), scratch, lanes = out.shape, stage.scratch, stage.lanes
     for strip in range(strips):
         for slope in range(slopes):
-            _depths(maps, strip, level, slope, scratch, taps, lanes)
+            _depths(stage, strip, slope)
             for i in range(0, heights, len(lanes)):
                 store(out, (strip * slopes + slope) * heights + i, load(scratch, i, lanes))
 
 
-@inner
-def _transmissions(
-    level: Level, slope: int, child: int, heights: int, scratch: Array, lanes: Lanes
-) -> None:
-    """Into the third and fourth rows of `scratch`."""
-    row, scale = scratch.shape[1], level.secants[slope] * scratch.dtype.type(-1 / 32)
+@inline
+def _transmissions(stage: Stage, slope: int, child: int) -> None:
+    """A child's, in each direction, into the third and fourth rows of `scratch`."""
+    level, scratch, lanes = stage.level, stage.scratch, stage.lanes
+    row, scale = scratch.shape[1], level.secants[slope] * scratch.dtype.type(-0.5)
     own, start = (len(scratch) - level.starts.shape[1] + child) * row, level.starts[slope, child]
-    for i in range(0, heights, len(lanes)):
-        along, against = _transmit(scratch, own + i, start + i, scale, lanes)
+    for i in range(0, stage.maps.shape[2], len(lanes)):
+        exponent = _balance(scratch, own + i, start + i, lanes) * scale
+        along, against = _exponentials(exponent, stage.is_thin)
         store(scratch, 2 * row + i, along)
         store(scratch, 3 * row + i, against)
 
 
 @nonallocating
-def merge(
-    maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes,
-    routes: Array, fields: Array, out: Array,
-) -> None:  # fmt: skip
+def merge(stage: Stage, routes: Array, fields: Array, out: Array) -> None:
     """Fills the strips `out` from their children, `fields`.
 
     A row of `routes` names a field of the children, and the field that it feeds with the weight
     `exp(D)` and with `exp(-D)`, or -1.
     """
+    maps, level, scratch, taps, lanes = stage[:5]
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
     strips, made, slopes, tall = out.shape
     for strip in range(strips):
+        eldest = _children(stage, strip)[0]
         for slope in range(slopes):
-            children = _depths(maps, strip, level, slope, scratch, taps, lanes)
+            children = _depths(stage, strip, slope)
             for field in range(made):
                 _clear(out, ((strip * made + field) * slopes + slope) * tall, tall, lanes)
             for child in range(children):
-                _transmissions(level, slope, child, heights, scratch, lanes)
+                _transmissions(stage, slope, child)
                 stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
                 line = (strip * made * slopes + slope) * tall + level.starts[slope, child]
                 for route in range(len(routes)):
-                    source = (strip * radix + child) * fields.shape[1] + routes[route, 0]
+                    source = (eldest + child) * fields.shape[1] + routes[route, 0]
                     first = (source * fields.shape[2] + level.nodes[slope]) * heights
-                    _blend(
-                        fields, first, heights, level.blends, slope, scratch, row + PAD, taps, lanes
-                    )
+                    _blend(fields, first, level.blends, slope, stage)
                     along, against = (
                         routes[route, 1] * slopes * tall,
                         routes[route, 2] * slopes * tall,
@@ -161,18 +207,16 @@ def merge(
                         value = _sum(scratch, row + PAD + 1 - len(taps) // 2 + i, 1, stencil, lanes)
                         if along >= 0:
                             at, weight = line + along + i, load(scratch, 2 * row + i, lanes)
-                            store(out, at, load(out, at, lanes) + value * weight)
+                            add(out, at, value * weight)
                         if against >= 0:
                             at, weight = line + against + i, load(scratch, 3 * row + i, lanes)
-                            store(out, at, load(out, at, lanes) + value * weight)
+                            add(out, at, value * weight)
 
 
-@inner
-def _unblend(
-    scratch: Array, stencil: Any, blends: Array, slope: int,
-    fields: Array, first: int, taps: Taps, lanes: Lanes,
-) -> None:  # fmt: skip
+@inline
+def _unblend(stage: Stage, stencil: Any, slope: int, fields: Array, first: int) -> None:
     """The transpose of the shift and of `_blend`, from the second row of `scratch`."""
+    scratch, blends, taps, lanes = stage.scratch, stage.level.blends, stage.taps, stage.lanes
     heights, last = fields.shape[3], scratch.shape[1] + PAD - 1 + len(taps) // 2
     if blends.shape[1] == len(taps):
         weights = numbers(blends, slope * len(taps), taps)
@@ -180,25 +224,24 @@ def _unblend(
             moved = _sum(scratch, last + i, -1, stencil, lanes)
             for k in range(len(taps)):
                 at = first + k * heights + i
-                store(fields, at, load(fields, at, lanes) + moved * weights[k])
+                add(fields, at, moved * weights[k])
     else:
         for i in range(0, heights, len(lanes)):
             moved = _sum(scratch, last + i, -1, stencil, lanes)
-            store(fields, first + i, load(fields, first + i, lanes) + moved)
+            add(fields, first + i, moved)
 
 
 @nonallocating
-def split(
-    maps: Array, level: Level, scratch: Array, taps: Taps, lanes: Lanes,
-    routes: Array, fields: Array, out: Array,
-) -> None:  # fmt: skip
+def split(stage: Stage, routes: Array, fields: Array, out: Array) -> None:
     """Adds the transpose of `merge`, applied to `out`, to `fields`."""
+    maps, level, scratch, taps, lanes = stage[:5]
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
     strips, made, slopes, tall = out.shape
     for strip in range(strips):
+        eldest = _children(stage, strip)[0]
         for slope in range(slopes):
-            for child in range(_depths(maps, strip, level, slope, scratch, taps, lanes)):
-                _transmissions(level, slope, child, heights, scratch, lanes)
+            for child in range(_depths(stage, strip, slope)):
+                _transmissions(stage, slope, child)
                 stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
                 line = (strip * made * slopes + slope) * tall + level.starts[slope, child]
                 for route in range(len(routes)):
@@ -215,6 +258,6 @@ def split(
                             weight = load(scratch, 3 * row + i, lanes)
                             value = value + load(out, line + against + i, lanes) * weight
                         store(scratch, row + PAD + i, value)
-                    source = (strip * radix + child) * fields.shape[1] + routes[route, 0]
+                    source = (eldest + child) * fields.shape[1] + routes[route, 0]
                     first = (source * fields.shape[2] + level.nodes[slope]) * heights
-                    _unblend(scratch, stencil, level.blends, slope, fields, first, taps, lanes)
+                    _unblend(stage, stencil, slope, fields, first)

@@ -12,6 +12,7 @@ from slantstack.engine.lanes.rows import LaneDFT, LaneReadout
 from slantstack.engine.stack.slant_stack import Tables
 from slantstack.numerics import filters, real_dft
 from slantstack.numerics.real_dft import Band, RealDFT
+from slantstack.numerics.scratch import Pool, Shelf
 
 _VIEWS_AT_ONCE = 64
 # The lanes' scratch does not grow with a run, and each call holds the GIL for a while.
@@ -27,11 +28,11 @@ class _Dense:
         self._dft = kind(dft, slice((dft.count - count) // 2, (dft.count + count) // 2))
 
     def analyse(self, rows: Array, response: Array | None = None) -> Array:
-        return self._dft.analyse(rows[:, self._kept], response)
+        return self._dft.analyse(rows[..., self._kept], response)
 
     def synthesise(self, spectra: Array, out: Array, response: Array | None = None) -> None:
-        out[:, : self._kept.start] = out[:, self._kept.stop :] = 0
-        self._dft.synthesise(spectra, out[:, self._kept], response)
+        out[..., : self._kept.start] = out[..., self._kept.stop :] = 0
+        self._dft.synthesise(spectra, out[..., self._kept], response)
 
 
 class Layout:
@@ -40,10 +41,10 @@ class Layout:
     def __init__(self, tables: Tables, turn: int, stencils: Stencils) -> None:
         self.lines = lines = tables.lines.cones[turn]
         height, dtype, density = lines.height, lines.dtype, stencils.density
-        self.plan = Plan(lines.width, height, lines.slopes, stencils, dtype)
+        self.plan = Plan(lines, stencils)
         leaf, top = self.plan.heights[0], self.plan.heights[-1]
         period = 2 * backend.fast_length(math.ceil(leaf / density / 2))
-        on_lanes = lines.in_volume and runner.suits(lines) and runner.takes(period // 2)
+        on_lanes = lines.in_volume and runner.suits(lines)
         kind = LaneDFT if on_lanes else Band
 
         def dense(length: int, period: int, sign: int, scale: float) -> _Dense:
@@ -67,6 +68,7 @@ class Layout:
         for run in runs:
             self._runs.setdefault(int(lines.steps[run.start] < 0), []).append(run)
         self.sides = list(self._runs)
+        self.shelves = tables.cache.get("shelves", lambda: Pool(Shelf))
 
     def runs(self, sides: list[int]) -> list[dict[int, slice]]:
         """Runs of the views on these sides. Opposite runs come together if their slopes agree."""
@@ -82,7 +84,7 @@ class Layout:
         spectra = self._views.analyse(rows)
         if rising is not None:
             spectra += self._views.analyse(rising, self._rising)
-        bins = np.empty((len(rows), self.lines.bins), rows.dtype)
+        bins = np.empty((*rows.shape[:-1], self.lines.bins), rows.dtype)
         self._readout.read_run(views, spectra, bins)
         bins *= self._secants[views]
         return bins

@@ -6,11 +6,12 @@ the middle of the strip. The leaves are single columns, and the last level is th
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from slantstack.checks import Array
+from slantstack.engine.lines import Lines
 from slantstack.numerics.stencils import lagrange
 
 _RADICES = (4, 8, 16)
@@ -52,6 +53,23 @@ class Level(NamedTuple):
         return Level(*(values[chosen] for values in self))
 
 
+class Stage(NamedTuple):
+    """What every kernel needs to know of a level."""
+
+    maps: Array
+    """Of the children."""
+    level: Level
+    scratch: Array
+    """Its rows hold the sum of the map, a row to shift, two transmissions, and each child's map."""
+    taps: tuple[int, ...]
+    lanes: tuple[int, ...]
+    """The lengths of these two are constants to the compiler."""
+    is_thin: bool
+    """Whether the strips' optical depths are so small that an exponential needs no squaring."""
+    slices: int
+    """The strips of so many follow one another."""
+
+
 def _whole_vectors(heights: float) -> int:
     return _LANES * math.ceil(heights / _LANES)
 
@@ -76,11 +94,12 @@ class Plan:
     """The levels that end in the given slopes, with the heights and the strips of each."""
 
     def __init__(
-        self, n: int, height: int, slopes: Array, stencils: Stencils, dtype: np.dtype[Any]
+        self, lines: Lines, stencils: Stencils
     ) -> None:
-        """For n columns of `height` pixels each."""
+        n, height, slopes, dtype = lines.width, lines.height, lines.slopes, lines.dtype
         self.stencils, taps = stencils, stencils.taps
-        radices = cheapest_radices(n, len(slopes), stencils)
+        # Opposite views go through the last level together, as they do through the others.
+        radices = cheapest_radices(n, len(slopes) // (1 + lines.is_opposed), stencils)
         widths = [math.prod(radices[:depth]) for depth in range(len(radices) + 1)]
         self.strips = [*(math.ceil(n / width) for width in widths), 1]
 

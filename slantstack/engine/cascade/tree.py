@@ -1,7 +1,8 @@
 """Walks the levels of a cascade depth first, so that only the top one is ever whole in memory."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,22 @@ from fractional_fft import backend, threads
 from slantstack.checks import Array
 from slantstack.engine.cascade import correction
 from slantstack.engine.cascade.layout import Layout
-from slantstack.engine.cascade.plan import PAD, Level
+from slantstack.engine.cascade.plan import PAD, Stage
 
 # Narrow strips are merged in groups of this many columns, to spread the cost of a call.
 _COLUMNS_AT_ONCE = 128
 
+# Up to these, the kernels' approximant of the exponential is right to rounding.
+_THIN = {np.dtype(np.float32): 1.0, np.dtype(np.float64): 0.11}
+# No exponent exceeds this times the map's peak and the strip's width: half the largest secant, and
+# room for the ringing of the map's interpolant.
+_EXPONENT = 1.2
+
 Visit = Callable[[slice, Array], None]
-"""Fills or reads `[field, column or view, height]` for some columns or views."""
+"""Fills or reads `[field, column or view, height]` for some columns or views.
+
+The views of a stack are `[field, slice, view, height]`.
+"""
 
 
 class Fields(NamedTuple):
@@ -45,69 +55,78 @@ class Fields(NamedTuple):
 class Tree:
     """One cone of a map, with its integrals on all levels but the last.
 
-    The image's levels are `[strip, field, slope, height]`.
+    The image's levels are `[strip, field, slope, height]`. The map may be a stack of small ones,
+    whose columns and strips then follow one another.
     """
 
     def __init__(self, columns: Array, layout: Layout) -> None:
         from slantstack.engine.cascade import kernels
 
-        self.columns, self._layout, self._kernels = columns, layout, kernels
+        self._stack, width = columns.shape[:-2], columns.shape[-2]
+        self.columns = columns = columns.reshape(-1, columns.shape[-1])
+        self._layout, self._kernels, self._slices = layout, kernels, len(columns) // width
         self._levels, stencils = layout.plan.levels, layout.plan.stencils
         self._taps = (0,) * stencils.taps
         # Several registers, whose long chains of arithmetic overlap.
         self._lanes = (0,) * PAD
+        widths = np.cumprod([level.starts.shape[1] for level in self._levels])
+        most = _THIN[columns.dtype] / _EXPONENT
+        self._are_thin = (float(np.abs(columns).max()) * widths <= most).tolist()
 
         fine = self._empty(0, slice(0, len(columns)), 1)[:, 0, 0]
         layout.refine(columns, fine)
         powers = self._levels[0].map_blends.shape[1]
         self._maps = [backend.empty_aligned((len(fine), powers, fine.shape[1]), fine.dtype)]
-        correction.correct(fine, stencils.density, stencils.order, self._maps[0])
-        for depth, level in enumerate(self._levels[:-1], 1):
-            self._maps.append(backend.empty_aligned(layout.shape(depth), fine.dtype))
-            kernels.add_maps(self._maps[-2], level, *self._workspace(depth - 1), self._maps[-1])
+        sheets = fine.reshape(self._slices, width, -1)
+        if stencils.order == 4:
+            kernels.correct(sheets, stencils.density, self._maps[0], self._lanes)
+        else:
+            for sheet, out in zip(sheets, np.split(self._maps[0], self._slices), strict=True):
+                correction.correct(sheet, stencils.density, stencils.order, out)
+        for depth in range(1, len(self._levels)):
+            strips, *others = layout.shape(depth)
+            self._maps.append(backend.empty_aligned((self._slices * strips, *others), fine.dtype))
+            kernels.add_maps(self._stage(depth - 1), self._maps[-1])
 
     def ascend(self, fields: Fields, grow: Visit, take: Visit) -> None:
         """Carries the leaves that `grow` fills up to the views that `take` reads."""
-        maps = self._maps[-1]
-        strips = self._make(fields, grow, len(self._levels) - 1, slice(0, len(maps)))
 
         def finish(runs: dict[int, slice]) -> None:
-            level, routes, rows = self._last_level(fields, runs)
-            self._kernels.merge(maps, level, *self._workspace(-1), routes, strips, rows)
-            for views, part in zip(runs.values(), np.split(rows[0], len(runs)), strict=True):
+            stage, routes, rows = self._last_level(fields, runs)
+            self._kernels.merge(stage, routes, strips, rows)
+            for views, part in self._by_run(runs, rows):
                 take(views, part)
 
-        threads.each(finish, self._layout.runs(fields.sides), strips.size)
+        top, every = len(self._levels) - 1, slice(0, len(self._maps[-1]))
+        with self._borrowed(top, every, fields) as strips:
+            self._make(fields, grow, top, every, strips)
+            threads.each(finish, self._layout.runs(fields.sides), strips.size)
 
-    def _make(self, fields: Fields, grow: Visit, depth: int, strips: slice) -> Array:
-        out = self._empty(depth, strips, fields.at(depth))
+    def _make(self, fields: Fields, grow: Visit, depth: int, strips: slice, out: Array) -> None:
         if depth == 0:
             grow(strips, out[:, :, 0].swapaxes(0, 1))
-            return out
-        level, routes = self._levels[depth - 1], fields.routes(depth - 1, fields.sides)
+            return
+        routes = fields.routes(depth - 1, fields.sides)
 
         def merge(group: tuple[slice, slice]) -> None:
             parents, children = group
-            maps = self._maps[depth - 1][children]
-            below = self._make(fields, grow, depth - 1, children)
-            self._kernels.merge(
-                maps, level, *self._workspace(depth - 1), routes, below, out[parents]
-            )
+            with self._borrowed(depth - 1, children, fields) as below:
+                self._make(fields, grow, depth - 1, children, below)
+                self._kernels.merge(self._stage(depth - 1, children), routes, below, out[parents])
 
         threads.each(merge, self._groups(depth, strips), out.size)
-        return out
 
     def descend(self, fields: Fields, give: Visit, gather: Visit) -> None:
         """The transpose: from the views that `give` fills to the leaves that `gather` reads."""
-        maps, top = self._maps[-1], len(self._levels) - 1
-        strips = self._empty(top, slice(0, len(maps)), fields.at(top))
-        strips[:] = 0
-        for runs in self._layout.runs(fields.sides):
-            level, routes, rows = self._last_level(fields, runs)
-            for views, part in zip(runs.values(), np.split(rows[0], len(runs)), strict=True):
-                give(views, part)
-            self._kernels.split(maps, level, *self._workspace(-1), routes, strips, rows)
-        self._spread(fields, gather, top, slice(0, len(maps)), strips)
+        top, every = len(self._levels) - 1, slice(0, len(self._maps[-1]))
+        with self._borrowed(top, every, fields) as strips:
+            strips.fill(0)
+            for runs in self._layout.runs(fields.sides):
+                stage, routes, rows = self._last_level(fields, runs)
+                for views, part in self._by_run(runs, rows):
+                    give(views, part)
+                self._kernels.split(stage, routes, strips, rows)
+            self._spread(fields, gather, top, every, strips)
 
     def _spread(
         self, fields: Fields, gather: Visit, depth: int, strips: slice, values: Array
@@ -115,31 +134,37 @@ class Tree:
         if depth == 0:
             gather(strips, values[:, :, 0].swapaxes(0, 1))
             return
-        level, routes = self._levels[depth - 1], fields.routes(depth - 1, fields.sides)
+        routes = fields.routes(depth - 1, fields.sides)
 
         def split(group: tuple[slice, slice]) -> None:
             parents, children = group
-            maps = self._maps[depth - 1][children]
-            below = self._empty(depth - 1, children, fields.at(depth - 1))
-            below[:] = 0
-            self._kernels.split(
-                maps, level, *self._workspace(depth - 1), routes, below, values[parents]
-            )
-            self._spread(fields, gather, depth - 1, children, below)
+            with self._borrowed(depth - 1, children, fields) as below:
+                below.fill(0)
+                self._kernels.split(self._stage(depth - 1, children), routes, below, values[parents])
+                self._spread(fields, gather, depth - 1, children, below)
 
         threads.each(split, self._groups(depth, strips), values.size)
 
-    def _workspace(self, depth: int) -> tuple[Array, tuple[int, ...], tuple[int, ...]]:
-        """A kernel's scratch for one level, its taps and its lanes.
+    @contextmanager
+    def _borrowed(self, depth: int, strips: slice, fields: Fields) -> Iterator[Array]:
+        """Room for some strips of a level. A volume uses it for slice after slice."""
+        layout = self._layout
+        if not layout.lines.in_volume:
+            yield self._empty(depth, strips, fields.at(depth))
+            return
+        shape = strips.stop - strips.start, fields.at(depth), *layout.shape(depth)[1:]
+        with layout.shelves.lent() as shelf:
+            yield shelf.array(shape, layout.lines.dtype)
 
-        The rows hold the sum of the map, a row to shift, two transmissions, and each child's map.
-        """
-        plan = self._layout.plan
-        tall = plan.heights[1:][depth]
-        shape = 4 + self._levels[depth].starts.shape[1], tall + 2 * PAD
+    def _stage(self, depth: int, children: slice = slice(None), views: slice | None = None) -> Stage:
+        """For the kernels that merge some strips of a level, or the last level into some views."""
+        level, plan = self._levels[depth], self._layout.plan
+        shape = 4 + level.starts.shape[1], plan.heights[1:][depth] + 2 * PAD
         scratch = backend.empty_aligned(shape, self._layout.lines.dtype)
         scratch[1] = 0
-        return scratch, self._taps, self._lanes
+        level = level if views is None else level.rows(views)
+        maps = self._maps[depth][children]
+        return Stage(maps, level, scratch, self._taps, self._lanes, self._are_thin[depth], self._slices)
 
     def _empty(self, depth: int, strips: slice, fields: int) -> Array:
         shape = strips.stop - strips.start, fields, *self._layout.shape(depth)[1:]
@@ -147,6 +172,8 @@ class Tree:
 
     def _groups(self, depth: int, strips: slice) -> list[tuple[slice, slice]]:
         """Groups of these strips, counted from the first, each with its children."""
+        if self._slices > 1:
+            return [(slice(None), slice(0, len(self._maps[depth - 1])))]
         radices = [level.starts.shape[1] for level in self._levels[:depth]]
         size, radix = math.ceil(_COLUMNS_AT_ONCE / math.prod(radices)), radices[-1]
         end = min(strips.stop * radix, len(self._maps[depth - 1]))
@@ -158,8 +185,14 @@ class Tree:
             for first in range(strips.start, strips.stop, size)
         ]
 
-    def _last_level(self, fields: Fields, runs: dict[int, slice]) -> tuple[Level, Array, Array]:
-        level = self._levels[-1].rows(next(iter(runs.values())))
+    def _last_level(self, fields: Fields, runs: dict[int, slice]) -> tuple[Stage, Array, Array]:
+        stage = self._stage(-1, views=next(iter(runs.values())))
         routes = fields.routes(len(self._levels) - 1, list(runs))
-        shape = 1, len(runs) * fields.images, len(level.nodes), self._layout.plan.heights[-1]
-        return level, routes, backend.empty_aligned(shape, self._layout.lines.dtype)
+        made, views = len(runs) * fields.images, len(stage.level.nodes)
+        shape = self._slices, made, views, self._layout.plan.heights[-1]
+        return stage, routes, backend.empty_aligned(shape, self._layout.lines.dtype)
+
+    def _by_run(self, runs: dict[int, slice], rows: Array) -> Iterator[tuple[slice, Array]]:
+        """The last level as each run's `Visit` takes it."""
+        parts = rows.swapaxes(0, 1).reshape(len(runs), -1, *self._stack, *rows.shape[2:])
+        return zip(runs.values(), parts, strict=True)

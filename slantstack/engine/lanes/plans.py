@@ -17,13 +17,13 @@ _ROWS_AT_ONCE = 32
 
 
 def radices(length: int) -> list[int] | None:
-    """Those of a length's passes, if it suits the kernels: the last must be 4."""
+    """Those of a length's passes, if it suits the kernels. To convolve, the last must be 4."""
     found = []
     for radix in 4, 2, 3, 5:
         while length % radix == 0:
             found.append(radix)
             length //= radix
-    return found[::-1] if length == 1 and 4 in found else None
+    return found[::-1] if length == 1 else None
 
 
 def _reals(values: Array, dtype: np.dtype[Any]) -> Array:

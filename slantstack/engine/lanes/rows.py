@@ -1,24 +1,28 @@
 """DFTs and filters along rows, on the lane kernels.
 
-Their spectra lie in lanes. They can be added, and handed from one of these classes to another.
+Rows may have an axis of slices in front. Their spectra lie in lanes. They can be added, and
+handed from one of these classes to another.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from fractional_fft import backend
+from fractional_fft.chirp import Chirp
 from slantstack.checks import Array
 from slantstack.engine.lanes import plans
-from slantstack.engine.lanes.runner import Runner, by_rows, takes
+from slantstack.engine.lanes.runner import Runner, by_rows
 from slantstack.engine.lanes.stack import readout_chirps
 from slantstack.engine.lines import Lines
 from slantstack.numerics.filters import Convolver
 from slantstack.numerics.real_dft import RealDFT
 
 
-def _spectra(runner: Runner, rows: int, frequencies: int) -> Array:
-    shape = 1, -(-rows // runner.width), 2 * runner.width * frequencies
+def _spectra(runner: Runner, rows: Array, frequencies: int) -> Array:
+    items, count = math.prod(rows.shape[:-2]), rows.shape[-2]
+    shape = items, -(-count // runner.width), 2 * runner.width * frequencies
     return backend.empty_aligned(shape, runner.dtype)
 
 
@@ -30,7 +34,7 @@ class LaneDFT:
         self._plan = plans.folding(dft, self._runner.width, band)
 
     def analyse(self, rows: Array, response: Array | None = None) -> Array:
-        spectra = _spectra(self._runner, len(rows), len(self._plan.places))
+        spectra = _spectra(self._runner, rows, len(self._plan.places))
         self._run(by_rows(rows, self._runner.dtype), response, spectra, reads=True)
         return spectra
 
@@ -39,14 +43,14 @@ class LaneDFT:
 
     def _run(self, rows: Array, response: Array | None, spectra: Array, reads: bool) -> None:
         runner, plan = self._runner, self._plan if response is None else self._plan.times(response)
-        runner.run(runner.kernels.real_dft, len(rows), plans.rows(rows), plan, spectra, reads)
+        runner.run(runner.kernels.real_dft, rows.shape[-2], plans.rows(rows), plan, spectra, reads)
 
 
 class LaneReadout:
     """`Readout.read_run` and `spread_run`, for these runs of a cone's views."""
 
     def __init__(self, lines: Lines, runs: list[slice]) -> None:
-        self._runner = Runner(lines.dtype, backend.fast_length(lines.period // 2 + lines.bins))
+        self._runner = Runner(lines.dtype, Chirp.length_for(lines.period // 2, lines.bins))
         views, width = np.arange(len(lines)), self._runner.width
         self._chirps = {run.start: readout_chirps(lines.picked(views[run]), width) for run in runs}
 
@@ -54,13 +58,13 @@ class LaneReadout:
         self._run(views, out, spectra, reads=False)
 
     def spread_run(self, views: slice, rows: Array) -> Array:
-        spectra = _spectra(self._runner, len(rows), self._chirps[views.start].inputs)
+        spectra = _spectra(self._runner, rows, self._chirps[views.start].inputs)
         self._run(views, by_rows(rows, self._runner.dtype), spectra, reads=True)
         return spectra
 
     def _run(self, views: slice, rows: Array, spectra: Array, reads: bool) -> None:
         runner, chirps = self._runner, self._chirps[views.start]
-        runner.run(runner.kernels.readout, len(rows), plans.rows(rows), chirps, spectra, reads)
+        runner.run(runner.kernels.readout, rows.shape[-2], plans.rows(rows), chirps, spectra, reads)
 
 
 class LanePadding:
@@ -99,23 +103,25 @@ class LaneConvolver(Convolver):
 
     def __init__(self, inputs: int, outputs: int, first: int, dtype: np.dtype[Any]) -> None:
         super().__init__(inputs, outputs, first, dtype)
-        dfts = (self.there, self.back) if takes(self.there.count) else ()
-        self._twins = {dft: LaneDFT(dft) for dft in dfts}
+        self._twins = {dft: LaneDFT(dft) for dft in (self.there, self.back)}
 
     def _filter(
         self, rows: Array, first: RealDFT, responses: tuple[Array, ...], last: RealDFT
     ) -> list[Array]:
-        if not self._twins or len(responses[0]) > 1 or not len(rows):
+        if len(responses[0]) > 1:
             return super()._filter(rows, first, responses, last)
         spectra = self._twins[first].analyse(rows)
-        outs = [np.empty((len(rows), last.length), spectra.dtype) for _ in responses]
+        outs = [np.empty((*rows.shape[:-1], last.length), spectra.dtype) for _ in responses]
         for response, out in zip(responses, outs, strict=True):
             self._twins[last].synthesise(spectra, out, response)
         return outs
 
 
 class LaneFilter:
-    """`Convolver.apply` with one response, times a gain for each row and one for each sample."""
+    """`Convolver.apply` with one response, times a gain for each row and one for each sample.
+
+    The length of its FFTs must be a multiple of 4.
+    """
 
     def __init__(self, convolver: Convolver, response: Array, gains: Array, fade: Array) -> None:
         there, back = convolver.there, convolver.back
@@ -129,6 +135,6 @@ class LaneFilter:
 
     def apply(self, data: Array, out: Array) -> None:
         """On one slice or a stack."""
-        runner, items = self._runner, len(data) if data.ndim == 3 else 1
+        runner, items = self._runner, math.prod(data.shape[:-2])
         given, made = plans.rows(by_rows(data, runner.dtype)), plans.rows(out)
         runner.run(runner.kernels.filtered, data.shape[-2], given, self._plan, made, items)

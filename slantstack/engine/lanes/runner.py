@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fractional_fft import backend, threads
+from fractional_fft import threads
 from slantstack.checks import Array
 from slantstack.engine.lanes import plans
 from slantstack.engine.lines import Lines
@@ -15,7 +15,7 @@ LEAST_N = 257
 """A smaller image would seldom repay the seconds that compiling takes, unless it is in a volume."""
 
 LEAST_SIDE = 32
-"""The kernels need FFTs whose length is a multiple of 4."""
+"""Nor would a volume of smaller ones."""
 
 
 def is_wanted(lines: Lines) -> bool:
@@ -29,8 +29,8 @@ def takes(*lengths: int) -> bool:
 
 
 def suits(lines: Lines) -> bool:
-    count = lines.period // 2
-    return is_wanted(lines) and takes(count, backend.fast_length(count + lines.bins - 1))
+    """Only a linogram's period can have a large factor."""
+    return is_wanted(lines) and takes(lines.period // 2)
 
 
 def by_rows(array: Array, dtype: np.dtype[Any]) -> Array:
@@ -73,4 +73,7 @@ class Runner:
                 own = blocks * k // team, blocks * (k + 1) // team
                 kernel(own, work, self._lanes, *arguments)
 
-        threads.each(share, range(team), blocks * self._size)
+        if team == 1:
+            share(0)
+        else:
+            threads.each(share, range(team), blocks * self._size)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractional_fft import backend, threads
+from fractional_fft import threads
+from fractional_fft.chirp import Chirp
 from slantstack.checks import Array
 from slantstack.engine.lanes import plans
 from slantstack.engine.lanes.runner import LEAST_SIDE, Runner, by_rows
@@ -89,8 +90,8 @@ class LaneProjector(Projector):
             lines = lines.replace(n=max(rows, columns), rectangle=(rows, columns))
         grids = lines.for_each_cone(lambda turn: SlopeGrid(lines, turn))
         longest = max(
-            *(backend.fast_length(lines.sides(t)[0] + len(grids[t].indices)) for t in grids),
-            backend.fast_length(lines.period // 2 + lines.bins),
+            *(Chirp.length_for(lines.sides(t)[0], len(grids[t].indices)) for t in grids),
+            Chirp.length_for(lines.period // 2, lines.bins),
             len(lines),
         )
         self._runner = runner = Runner(lines.dtype, longest)
@@ -126,7 +127,7 @@ class LaneProjector(Projector):
         """`[cone, item, block]`."""
         lines, runner = cones[0].lines, self._runner
         shape = runner.spectra_shape(items, max(lines.width, len(lines)), lines.period // 2)
-        return shelf.array("spectra", (len(cones), *shape), runner.dtype)
+        return shelf.array((len(cones), *shape), runner.dtype)
 
     def project(self, image: Array) -> Array:
         lines, images = self.lines, image.reshape(-1, *image.shape[-2:])
@@ -162,7 +163,7 @@ class LaneProjector(Projector):
                     cone.columns(images if cone is self._cones[0] else other, own, reads=False)
 
         with self._shelves.lent() as shelf:
-            images, other = np.empty(shape, dtype), shelf.array("images", shape, dtype)
+            images, other = np.empty(shape, dtype), shelf.array(shape, dtype)
             threads.each(spread, self._groups(), images.size)
             if len(self._cones) > 1:
                 images += other

@@ -17,7 +17,7 @@ from slantstack.inversion.formulas.settings import Formula, Settings, as_pair
 from slantstack.inversion.formulas.smoothing import smoothed
 from slantstack.inversion.preconditioners.chang import Blend
 from slantstack.inversion.preconditioners.scan_ends import EndCorrection
-from slantstack.numerics.linear import Linear, Pair, chain, chain_pairs, symmetric
+from slantstack.numerics.linear import Linear, Pair, chain, chain_pairs, slicewise, symmetric
 from slantstack.transforms.planar import PlanarCore
 
 # Bins this fine, in pixels, resolve the diagonal frequencies of an image. So do views this close,
@@ -93,7 +93,7 @@ class ParallelInverter(PlanarInverter):
             steps = [as_pair(filling), filled.on_given_views(index, inner)]
         if on_image:
             options = settings.window, settings.cutoff, float(self._lines.spacings.max())
-            steps.append(symmetric(lambda image: smoothed(image, *options)))
+            steps.append(symmetric(slicewise(lambda image: smoothed(image, *options))))
         if filling is not None or on_image:
             inside = core.cache.get("field", self.seen if core.is_directed else self.field)
             steps.append(symmetric(lambda image: image * inside))

@@ -65,7 +65,7 @@ class FilterPlan:
         assert self._fade is not None
         assert self._own is not None
         fades = self._fade.factors(slice(None))
-        if len(fades) > 1 or not runner.takes(self.filter.there.count):
+        if len(fades) > 1 or self.filter.there.count % 4:
             return None
         return LaneFilter(self.filter, self.responses(slice(1))[1], self._own, fades[0])
 

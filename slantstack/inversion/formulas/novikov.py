@@ -37,19 +37,16 @@ class PlainPass:
         return model.reciprocal(self.plan.tables)
 
     def apply(self, data: Array) -> Array:
-        """Real `(views, bins)` to an image. Without a weight, they may be a stack."""
-        if data.ndim == 3 and self.plan.lane_filter is None:
-            return np.stack([self.apply(sheet) for sheet in data])
+        """Real `(views, bins)` to an image, or a stack of them if the core takes stacks."""
         return self._backproject(self._filtered(data))
 
     def transpose(self, image: Array) -> Array:
-        if image.ndim == 3:
-            return np.stack([self.transpose(sheet) for sheet in image])
         plan, channels = self.plan, self._back.project(image * self.plan.seen)
-        data = np.empty((len(plan.lines), plan.lines.bins), plan.lines.dtype)
+        data = np.empty((*channels.shape[1:-1], plan.lines.bins), plan.lines.dtype)
 
         def fill(views: slice) -> None:
-            data[views] = plan.corrected(views, self._filter_transpose(views, channels[:, views]))
+            rows = self._filter_transpose(views, channels[..., views, :])
+            data[..., views, :] = plan.corrected(views, rows)
 
         plan.each_block(fill)
         return data
@@ -60,7 +57,11 @@ class PlainPass:
         if plan.lane_filter is not None:
             plan.lane_filter.apply(data, out[0])
             return out
-        plan.each_block(lambda at: self._filter(at, plan.corrected(at, data[at]), out[:, at]))
+
+        def fill(views: slice) -> None:
+            self._filter(views, plan.corrected(views, data[..., views, :]), out[..., views, :])
+
+        plan.each_block(fill)
         return out
 
     def _backproject(self, channels: Array) -> Array:
@@ -84,7 +85,7 @@ class Modulation:
     def __init__(self, plan: FilterPlan, phase: Array, rate: Array, damping: Array | float) -> None:
         self._filter, self.rate = plan.filter, rate
         self._cos, self._sin = np.cos(phase), np.sin(phase)
-        self._in = self._cos[:, plan.given] / damping, self._sin[:, plan.given] / damping
+        self._in = self._cos[..., plan.given] / damping, self._sin[..., plan.given] / damping
 
     def apply(self, rows: Array, *responses: Array) -> list[tuple[Array, Array]]:
         """`M_K g` and `N_K g` for each response K, from physical data."""
@@ -120,8 +121,8 @@ class WeightedPass(PlainPass):
         plan, model, wide = self.plan, self._model, self.plan.tables.lines
         if isinstance(model, Attenuated):
             convolver, responses = plan.map_filter
-            phase, rate = convolver.apply(self._depth[views] / 2, *responses)
-            return Modulation(plan, phase, rate, model.damping[views])
+            phase, rate = convolver.apply(self._depth[..., views, :] / 2, *responses)
+            return Modulation(plan, phase, rate, model.damping[..., views, :])
         rate = (model.mu[views] * wide.spacings[views])[:, None] * np.ones(wide.bins)
         phase = rate * (np.arange(wide.bins) - wide.centre)
         return Modulation(plan, phase.astype(wide.dtype), rate.astype(wide.dtype), 1.0)
@@ -132,7 +133,7 @@ class WeightedPass(PlainPass):
         (m_h, n_h), (m_l, _) = modulation.apply(rows, hilbert, ramp)
         out[0], out[1:] = own * (m_l + modulation.rate * n_h), own * self._spacings[views] * m_h
         if unopposed is not None:
-            ((_, n_h),) = modulation.apply(modulation.rate[:, plan.given] * rows, hilbert)
+            ((_, n_h),) = modulation.apply(modulation.rate[..., plan.given] * rows, hilbert)
             out[0] += unopposed * (m_l + n_h)
 
     def _filter_transpose(self, views: slice, channels: Array) -> Array:
@@ -142,7 +143,7 @@ class WeightedPass(PlainPass):
         rows = modulation.transpose(side, modulation.rate * main, hilbert)
         if unopposed is not None:
             extra = unopposed * channels[0]
-            rows += modulation.rate[:, plan.given] * modulation.transpose(0.0, extra, hilbert)
+            rows += modulation.rate[..., plan.given] * modulation.transpose(0.0, extra, hilbert)
             main += extra
         return np.asarray(rows + modulation.transpose(main, 0.0, ramp))
 
