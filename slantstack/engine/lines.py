@@ -213,7 +213,7 @@ class Projector:
         self.cones = dict(zip(lines.cones, made, strict=True))
 
     def project(self, image: Array) -> Array:
-        """An image to `(channels, views, bins)`. A stack's axis, if cones take one, comes second."""
+        """An image to `(channels, views, bins)`. The axis of a stack comes second."""
         lines = self.lines
         out = np.empty((self.channels, *image.shape[:-2], len(lines), lines.bins), lines.dtype)
 

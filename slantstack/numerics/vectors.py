@@ -136,6 +136,30 @@ def prefetch(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), emit
 
 
+@_intrinsic
+def slide(_: Any, before: Any, own: Any, after: Any, stencil: Any, sign: Any) -> Any:
+    """`sum(stencil[k] x[i + sign (k + 1 - len(stencil) / 2)])` on the middle one of three vectors.
+
+    They are neighbours in a row x, and the sign is a constant 1 or -1.
+    """
+    if not isinstance(sign, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total, lanes = None, own.lanes
+        for k in range(len(stencil)):
+            offset = sign.literal_value * (k + 1 - len(stencil) // 2)
+            pair = args[:2] if offset < 0 else args[1:3]
+            places = [offset % lanes + lane for lane in range(lanes)]
+            moved = builder.shuffle_vector(*pair, ir.VectorType(_INDEX, lanes)(places))
+            weight = _as_vector(context, builder, builder.extract_value(args[3], k), own.real, own)
+            term = builder.fmul(moved, weight, flags=("contract",))
+            total = term if total is None else builder.fadd(total, term, flags=("contract",))
+        return total
+
+    return own(before, own, after, stencil, sign), emit
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @_intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:

@@ -70,7 +70,9 @@ class AttenuatedCore(PlanarCore):
 
     def make_model(self, index: int) -> Attenuated:
         first, count = index % len(self.maps), self.at_once
-        return self.choice.model(self.tables, self.maps[slice(first, first + count) if count > 1 else first])
+        return self.choice.model(
+            self.tables, self.maps[slice(first, first + count) if count > 1 else first]
+        )
 
     def slice(self, index: int) -> Slice:
         def make() -> Slice:

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import slantstack as ss
-from slantstack.engine.lanes import stack
+from slantstack.engine.lanes import runner, stack
 from tests.references import adjoint_gap, error, image_error, slant_stack
 from tests.transforms.cases import SOURCE, beam, beam_at, linogram, untidy_beam
 
@@ -18,7 +18,7 @@ from tests.transforms.cases import SOURCE, beam, beam_at, linogram, untidy_beam
 @pytest.fixture(params=["lanes", "libraries"])
 def path(request, monkeypatch):
     """Small images take the path that large ones do. It checks that they did."""
-    monkeypatch.setattr(stack, "LEAST_N", 16 if request.param == "lanes" else 10**9)
+    monkeypatch.setattr(runner, "LEAST_N", 16 if request.param == "lanes" else 10**9)
     made, original = [], stack.LaneProjector.__init__
     monkeypatch.setattr(stack.LaneProjector, "__init__", lambda *a: made.append(original(*a)))
     yield

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import slantstack as ss
-from slantstack.engine.lanes import stack as lanes
+from slantstack.engine.lanes import runner
+from slantstack.engine.lanes.stack import LaneProjector
 from slantstack.engine.lines import Lines
 from slantstack.engine.stack.slant_stack import Tables
 from slantstack.phantoms import Gaussian, Phantom
@@ -90,8 +91,8 @@ def test_tiny_images_sum_along_their_axes(shape):
 @pytest.mark.parametrize("shape", [(3, 260), (261, 40)])
 def test_lanes_agree_with_the_plain_engine(shape):
     lines, rng = Lines.of(scan(shape, 13), np.dtype(float)), np.random.default_rng(2)
-    assert lanes.suits(lines)
-    fast, plain = lanes.LaneProjector(lines), Tables(lines).radon
+    assert runner.suits(lines)
+    fast, plain = LaneProjector(lines), Tables(lines).radon
     image, data = rng.random(shape), rng.random((1, 13, lines.bins))
     assert error(fast.project(image), plain.project(image)) < 1e-11
     assert error(fast.backproject(data), plain.backproject(data)) < 1e-11

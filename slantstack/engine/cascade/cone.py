@@ -32,7 +32,9 @@ class Cascade:
 
     def parts(self, tables: Tables, turn: int) -> tuple[Tree, Layout]:
         """What one cone works with, for a projector or for its derivative by the map."""
-        layout = tables.cache.get((turn, self._stencils), lambda: Layout(tables, turn, self._stencils))
+        layout = tables.cache.get(
+            (turn, self._stencils), lambda: Layout(tables, turn, self._stencils)
+        )
         # A tree depends on the slopes and not on the bins, so the inversion reuses it.
         tree = self._trees.get(turn, lambda: Tree(columns_of(self._map, turn), layout))
         return tree, layout
@@ -86,7 +88,9 @@ class _Reciprocal(_Cone):
         """The signed secants, and the slopes over them."""
         lines = self._layout.lines
         secants = (np.sign(lines.steps[views]) * lines.secants[views])[:, None]
-        return secants.astype(lines.dtype), (lines.slopes[views, None] / secants).astype(lines.dtype)
+        return secants.astype(lines.dtype), (lines.slopes[views, None] / secants).astype(
+            lines.dtype
+        )
 
     def project(self, columns: Array, out: Array) -> None:
         layout, columns = self._layout, columns.reshape(self._tree.columns.shape)
@@ -98,7 +102,9 @@ class _Reciprocal(_Cone):
         def take(views: slice, rows: Array) -> None:
             (secants, sines), own = self._factors(views), self._rows[views]
             out[0][..., own, :] = layout.read(views, rows[0])
-            out[1][..., own, :] = secants * layout.read(views, rows[1] + sines * rows[2], rising=rows[0])
+            out[1][..., own, :] = secants * layout.read(
+                views, rows[1] + sines * rows[2], rising=rows[0]
+            )
 
         for sides in self._directions():
             self._tree.ascend(Fields(3, sides, reciprocal=True), grow, take)

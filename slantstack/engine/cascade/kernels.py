@@ -12,17 +12,9 @@ of heights, a vector at a time.
 from typing import Any
 
 from slantstack.checks import Array
-from slantstack.engine.cascade.plan import PAD, Stage
-from slantstack.numerics.compiled import inline, inner, nonallocating, unsigned
-from slantstack.numerics.vectors import Lanes, add, load, numbers, splat, store, variable
-
-
-@inline
-def _sum(array: Array, first: int, step: int, weights: Any, lanes: Lanes) -> Any:
-    total = load(array, first, lanes) * weights[0]
-    for k in range(1, len(weights)):
-        total = total + load(array, first + k * step, lanes) * weights[k]
-    return total
+from slantstack.engine.cascade.plan import Stage
+from slantstack.numerics.compiled import inline, inner, nonallocating
+from slantstack.numerics.vectors import Lanes, add, load, numbers, slide, splat, store
 
 
 @inline
@@ -32,33 +24,47 @@ def _clear(array: Array, first: int, count: int, lanes: Lanes) -> None:
 
 
 @inline
-def _blend(source: Array, first: int, blends: Array, slope: int, stage: Stage) -> None:
-    """Interpolates in slope. The leaves have one row, or three for the map.
+def _blended(source: Array, first: int, i: int, weights: Any, lanes: Lanes) -> Any:
+    """Interpolates in slope, at a height. The leaves have one row, or three for the map."""
+    rows, heights = source.shape[-2], source.shape[-1]
+    if i >= heights:
+        return splat(0, source, lanes)
+    total = load(source, first + i, lanes) * weights[0]
+    if rows > 1:
+        for k in range(1, 3):
+            total = total + load(source, first + k * heights + i, lanes) * weights[k]
+    if rows > 3:
+        for k in range(3, len(weights)):
+            total = total + load(source, first + k * heights + i, lanes) * weights[k]
+    return total
 
-    The result is in the second row of `scratch`.
-    """
-    scratch, taps, lanes, heights = stage.scratch, stage.taps, stage.lanes, stage.maps.shape[2]
-    at = scratch.shape[1] + PAD
-    count = blends.shape[1]
-    if count == len(taps):
-        weights = numbers(blends, slope * count, taps)
-        for i in range(0, heights, len(lanes)):
-            store(scratch, at + i, _sum(source, first + i, heights, weights, lanes))
-    elif count == 3:
-        three = numbers(blends, slope * count, (0, 0, 0))
-        for i in range(0, heights, len(lanes)):
-            store(scratch, at + i, _sum(source, first + i, heights, three, lanes))
-    else:
-        for i in range(0, heights, len(lanes)):
-            store(scratch, at + i, load(source, first + i, lanes))
+
+@inline
+def _unblend(target: Array, at: int, value: Any, weights: Any) -> None:
+    """The transpose of `_blended`."""
+    rows, heights = target.shape[-2], target.shape[-1]
+    add(target, at, value * weights[0])
+    if rows > 1:
+        for k in range(1, 3):
+            add(target, at + k * heights, value * weights[k])
+    if rows > 3:
+        for k in range(3, len(weights)):
+            add(target, at + k * heights, value * weights[k])
+
+
+@inline
+def _strips(stage: Stage) -> tuple[int, int]:
+    """How many children and how many parents each slice has."""
+    children = len(stage.maps) // len(stage.are_thin)
+    return children, -(-children // stage.level.starts.shape[1])
 
 
 @inline
 def _children(stage: Stage, strip: int) -> tuple[int, int]:
     """The first of a strip's children, and their number. A slice's last strip may have fewer."""
-    radix, each = stage.level.starts.shape[1], len(stage.maps) // stage.slices
-    place, own = divmod(strip, -(-each // radix))
-    return place * each + own * radix, min(radix, each - own * radix)
+    radix, (children, parents) = stage.level.starts.shape[1], _strips(stage)
+    place, own = divmod(strip, parents)
+    return place * children + own * radix, min(radix, children - own * radix)
 
 
 @inner
@@ -70,16 +76,19 @@ def _depths(stage: Stage, strip: int, slope: int) -> int:
     maps, level, scratch, taps, lanes = stage[:5]
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
     eldest, children = _children(stage, strip)
-    _clear(scratch, variable(0), row, lanes)
+    weights, width = numbers(level.map_blends, slope * len(taps), taps), len(lanes)
+    _clear(scratch, 0, row, lanes)
     for child in range(children):
         first = ((eldest + child) * maps.shape[1] + level.nodes[slope]) * heights
-        _blend(maps, first, level.map_blends, slope, stage)
         stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
         start, own = level.starts[slope, child], (len(scratch) - radix + child) * row
-        for i in range(0, heights, len(lanes)):
-            part = _sum(scratch, row + PAD + 1 - len(taps) // 2 + i, 1, stencil, lanes)
+        below, here = splat(0, maps, lanes), _blended(maps, first, 0, weights, lanes)
+        for i in range(0, heights, width):
+            above = _blended(maps, first, i + width, weights, lanes)
+            part = slide(below, here, above, stencil, 1)
             store(scratch, own + i, part)
             add(scratch, start + i, part)
+            below, here = here, above
     return int(children)
 
 
@@ -145,7 +154,9 @@ def correct(values: Array, density: int, out: Array, lanes: Lanes) -> None:
             middle, at = load(values, own + y, lanes), 3 * own + y
             along = _bend(values, before + y, middle, after + y, lanes)
             across = _bend(values, own + y - 1, middle, own + y + 1, lanes)
-            mixed = _rise(values, after + y, lanes) * ahead - _rise(values, before + y, lanes) * behind
+            mixed = (
+                _rise(values, after + y, lanes) * ahead - _rise(values, before + y, lanes) * behind
+            )
             store(out, at, middle - along * (1 / 12))
             store(out, at + heights, mixed * (-density / 24))
             store(out, at + 2 * heights, across * (-density * density / 12))
@@ -163,14 +174,15 @@ def add_maps(stage: Stage, out: Array) -> None:
 
 
 @inline
-def _transmissions(stage: Stage, slope: int, child: int) -> None:
+def _transmissions(stage: Stage, strip: int, slope: int, child: int) -> None:
     """A child's, in each direction, into the third and fourth rows of `scratch`."""
     level, scratch, lanes = stage.level, stage.scratch, stage.lanes
     row, scale = scratch.shape[1], level.secants[slope] * scratch.dtype.type(-0.5)
     own, start = (len(scratch) - level.starts.shape[1] + child) * row, level.starts[slope, child]
+    is_thin = stage.are_thin[strip // _strips(stage)[1]]
     for i in range(0, stage.maps.shape[2], len(lanes)):
         exponent = _balance(scratch, own + i, start + i, lanes) * scale
-        along, against = _exponentials(exponent, stage.is_thin)
+        along, against = _exponentials(exponent, is_thin)
         store(scratch, 2 * row + i, along)
         store(scratch, 3 * row + i, against)
 
@@ -184,80 +196,70 @@ def merge(stage: Stage, routes: Array, fields: Array, out: Array) -> None:
     """
     maps, level, scratch, taps, lanes = stage[:5]
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
-    strips, made, slopes, tall = out.shape
+    (strips, made, slopes, tall), zero, width = out.shape, splat(0, out, lanes), len(lanes)
     for strip in range(strips):
         eldest = _children(stage, strip)[0]
         for slope in range(slopes):
+            weights = numbers(level.blends, slope * len(taps), taps)
             children = _depths(stage, strip, slope)
             for field in range(made):
                 _clear(out, ((strip * made + field) * slopes + slope) * tall, tall, lanes)
             for child in range(children):
-                _transmissions(stage, slope, child)
+                _transmissions(stage, strip, slope, child)
                 stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
                 line = (strip * made * slopes + slope) * tall + level.starts[slope, child]
                 for route in range(len(routes)):
                     source = (eldest + child) * fields.shape[1] + routes[route, 0]
                     first = (source * fields.shape[2] + level.nodes[slope]) * heights
-                    _blend(fields, first, level.blends, slope, stage)
-                    along, against = (
-                        routes[route, 1] * slopes * tall,
-                        routes[route, 2] * slopes * tall,
-                    )
-                    for i in range(0, heights, len(lanes)):
-                        value = _sum(scratch, row + PAD + 1 - len(taps) // 2 + i, 1, stencil, lanes)
+                    along = routes[route, 1] * slopes * tall
+                    against = routes[route, 2] * slopes * tall
+                    below, here = zero, _blended(fields, first, 0, weights, lanes)
+                    for i in range(0, heights, width):
+                        above = _blended(fields, first, i + width, weights, lanes)
+                        value = slide(below, here, above, stencil, 1)
                         if along >= 0:
-                            at, weight = line + along + i, load(scratch, 2 * row + i, lanes)
-                            add(out, at, value * weight)
+                            add(out, line + along + i, value * load(scratch, 2 * row + i, lanes))
                         if against >= 0:
-                            at, weight = line + against + i, load(scratch, 3 * row + i, lanes)
-                            add(out, at, value * weight)
+                            add(out, line + against + i, value * load(scratch, 3 * row + i, lanes))
+                        below, here = here, above
 
 
 @inline
-def _unblend(stage: Stage, stencil: Any, slope: int, fields: Array, first: int) -> None:
-    """The transpose of the shift and of `_blend`, from the second row of `scratch`."""
-    scratch, blends, taps, lanes = stage.scratch, stage.level.blends, stage.taps, stage.lanes
-    heights, last = fields.shape[3], scratch.shape[1] + PAD - 1 + len(taps) // 2
-    if blends.shape[1] == len(taps):
-        weights = numbers(blends, slope * len(taps), taps)
-        for i in range(0, heights, len(lanes)):
-            moved = _sum(scratch, last + i, -1, stencil, lanes)
-            for k in range(len(taps)):
-                at = first + k * heights + i
-                add(fields, at, moved * weights[k])
-    else:
-        for i in range(0, heights, len(lanes)):
-            moved = _sum(scratch, last + i, -1, stencil, lanes)
-            add(fields, first + i, moved)
+def _weighted(stage: Stage, out: Array, along: int, against: int, i: int) -> Any:
+    """The parents' lines at a child's height, times its transmissions. A negative one is absent."""
+    scratch, lanes, row = stage.scratch, stage.lanes, stage.scratch.shape[1]
+    value = splat(0, scratch, lanes)
+    if i < stage.maps.shape[2]:
+        if along >= 0:
+            value = load(out, along + i, lanes) * load(scratch, 2 * row + i, lanes)
+        if against >= 0:
+            value = value + load(out, against + i, lanes) * load(scratch, 3 * row + i, lanes)
+    return value
 
 
 @nonallocating
 def split(stage: Stage, routes: Array, fields: Array, out: Array) -> None:
     """Adds the transpose of `merge`, applied to `out`, to `fields`."""
-    maps, level, scratch, taps, lanes = stage[:5]
-    radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
-    strips, made, slopes, tall = out.shape
+    maps, level, _, taps, lanes = stage[:5]
+    radix, heights = level.starts.shape[1], maps.shape[2]
+    (strips, made, slopes, tall), zero, width = out.shape, splat(0, out, lanes), len(lanes)
     for strip in range(strips):
         eldest = _children(stage, strip)[0]
         for slope in range(slopes):
+            weights = numbers(level.blends, slope * len(taps), taps)
             for child in range(_depths(stage, strip, slope)):
-                _transmissions(stage, slope, child)
+                _transmissions(stage, strip, slope, child)
                 stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
                 line = (strip * made * slopes + slope) * tall + level.starts[slope, child]
                 for route in range(len(routes)):
-                    along, against = (
-                        routes[route, 1] * slopes * tall,
-                        routes[route, 2] * slopes * tall,
-                    )
-                    for i in range(0, heights, len(lanes)):
-                        value = splat(0, scratch, lanes)
-                        if along >= 0:
-                            weight = load(scratch, 2 * row + i, lanes)
-                            value = load(out, line + along + i, lanes) * weight
-                        if against >= 0:
-                            weight = load(scratch, 3 * row + i, lanes)
-                            value = value + load(out, line + against + i, lanes) * weight
-                        store(scratch, row + PAD + i, value)
                     source = (eldest + child) * fields.shape[1] + routes[route, 0]
                     first = (source * fields.shape[2] + level.nodes[slope]) * heights
-                    _unblend(stage, stencil, slope, fields, first)
+                    along = line + routes[route, 1] * slopes * tall if routes[route, 1] >= 0 else -1
+                    against = (
+                        line + routes[route, 2] * slopes * tall if routes[route, 2] >= 0 else -1
+                    )
+                    below, here = zero, _weighted(stage, out, along, against, 0)
+                    for i in range(0, heights, width):
+                        above = _weighted(stage, out, along, against, i + width)
+                        _unblend(fields, first + i, slide(below, here, above, stencil, -1), weights)
+                        below, here = here, above

@@ -42,6 +42,7 @@ class Level(NamedTuple):
     nodes: Array
     """The first of the children's slopes that is blended."""
     blends: Array
+    """As many as there are taps. The leaves have fewer rows, and use only the first."""
     map_blends: Array
     """The same as `blends`, but for the leaves, where the map is a polynomial in the slope."""
     starts: Array
@@ -60,14 +61,15 @@ class Stage(NamedTuple):
     """Of the children."""
     level: Level
     scratch: Array
-    """Its rows hold the sum of the map, a row to shift, two transmissions, and each child's map."""
+    """Its rows hold the sum of the map, a spare one, two transmissions, and each child's map."""
     taps: tuple[int, ...]
     lanes: tuple[int, ...]
     """The lengths of these two are constants to the compiler."""
-    is_thin: bool
-    """Whether the strips' optical depths are so small that an exponential needs no squaring."""
-    slices: int
-    """The strips of so many follow one another."""
+    are_thin: Array
+    """For each slice, whether its strips absorb so little that an exponential needs no squaring.
+
+    The strips of one slice follow those of another.
+    """
 
 
 def _whole_vectors(heights: float) -> int:
@@ -93,9 +95,7 @@ def cheapest_radices(n: int, views: int, stencils: Stencils) -> tuple[int, ...]:
 class Plan:
     """The levels that end in the given slopes, with the heights and the strips of each."""
 
-    def __init__(
-        self, lines: Lines, stencils: Stencils
-    ) -> None:
+    def __init__(self, lines: Lines, stencils: Stencils) -> None:
         n, height, slopes, dtype = lines.width, lines.height, lines.slopes, lines.dtype
         self.stencils, taps = stencils, stencils.taps
         # Opposite views go through the last level together, as they do through the others.
@@ -130,8 +130,8 @@ class Plan:
                 nodes, image_blends = blends[depth - 1]
                 map_blends = image_blends
             else:
-                nodes, image_blends = np.zeros(len(grid), int), np.ones((len(grid), 1))
-                map_blends = np.vander(grid, 3 if stencils.order == 4 else taps, increasing=True)
+                nodes, image_blends = np.zeros(len(grid), int), np.eye(1, taps).repeat(len(grid), 0)
+                map_blends = np.vander(grid, taps, increasing=True)
             whole = np.floor(rises)
             reals = image_blends, map_blends, lagrange(rises - whole, taps), np.hypot(1, grid)
             image_blends, map_blends, shifts, secants = (

@@ -70,12 +70,12 @@ class Tree:
         # Several registers, whose long chains of arithmetic overlap.
         self._lanes = (0,) * PAD
         widths = np.cumprod([level.starts.shape[1] for level in self._levels])
-        most = _THIN[columns.dtype] / _EXPONENT
-        self._are_thin = (float(np.abs(columns).max()) * widths <= most).tolist()
+        peaks = np.abs(columns).reshape(self._slices, -1).max(axis=1)
+        self._are_thin = np.outer(_EXPONENT * widths, peaks) <= _THIN[columns.dtype]
 
         fine = self._empty(0, slice(0, len(columns)), 1)[:, 0, 0]
         layout.refine(columns, fine)
-        powers = self._levels[0].map_blends.shape[1]
+        powers = 3 if stencils.order == 4 else stencils.taps
         self._maps = [backend.empty_aligned((len(fine), powers, fine.shape[1]), fine.dtype)]
         sheets = fine.reshape(self._slices, width, -1)
         if stencils.order == 4:
@@ -140,7 +140,9 @@ class Tree:
             parents, children = group
             with self._borrowed(depth - 1, children, fields) as below:
                 below.fill(0)
-                self._kernels.split(self._stage(depth - 1, children), routes, below, values[parents])
+                self._kernels.split(
+                    self._stage(depth - 1, children), routes, below, values[parents]
+                )
                 self._spread(fields, gather, depth - 1, children, below)
 
         threads.each(split, self._groups(depth, strips), values.size)
@@ -156,15 +158,18 @@ class Tree:
         with layout.shelves.lent() as shelf:
             yield shelf.array(shape, layout.lines.dtype)
 
-    def _stage(self, depth: int, children: slice = slice(None), views: slice | None = None) -> Stage:
+    def _stage(
+        self, depth: int, children: slice = slice(None), views: slice | None = None
+    ) -> Stage:
         """For the kernels that merge some strips of a level, or the last level into some views."""
         level, plan = self._levels[depth], self._layout.plan
         shape = 4 + level.starts.shape[1], plan.heights[1:][depth] + 2 * PAD
         scratch = backend.empty_aligned(shape, self._layout.lines.dtype)
-        scratch[1] = 0
         level = level if views is None else level.rows(views)
         maps = self._maps[depth][children]
-        return Stage(maps, level, scratch, self._taps, self._lanes, self._are_thin[depth], self._slices)
+        return Stage(
+            maps, level, scratch, self._taps, self._lanes, self._are_thin[depth]
+        )
 
     def _empty(self, depth: int, strips: slice, fields: int) -> Array:
         shape = strips.stop - strips.start, fields, *self._layout.shape(depth)[1:]

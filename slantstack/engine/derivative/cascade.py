@@ -31,7 +31,10 @@ class CascadeCone(Tree):
 
     def transform(self, out: Array) -> None:
         """The symmetrised transform itself, of which only the last level is left to do."""
-        self._finish(lambda stage, routes, rows: self._kernels.merge(stage, routes, self._kept[-1], rows), out)
+        self._finish(
+            lambda stage, routes, rows: self._kernels.merge(stage, routes, self._kept[-1], rows),
+            out,
+        )
 
     def project(self, columns: Array, out: Array) -> None:
         from slantstack.engine.derivative.kernels import perturb
@@ -86,7 +89,9 @@ class CascadeCone(Tree):
 
     def _changed(self, stage: Stage, changes: Array) -> Stage:
         """The same for a change of the maps, with scratch of its own."""
-        return stage._replace(maps=changes, scratch=aligned_zeros(stage.scratch.shape, changes.dtype))
+        return stage._replace(
+            maps=changes, scratch=aligned_zeros(stage.scratch.shape, changes.dtype)
+        )
 
     def _level(self, depth: int) -> Array:
         return self._empty(depth, slice(0, len(self._maps[depth])), self._fields.at(depth))

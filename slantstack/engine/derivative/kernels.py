@@ -4,21 +4,20 @@ A child's transmission is `exp(-+ secant * balance / 2)`, where its balance is t
 less the map behind.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from slantstack.checks import Array
 from slantstack.engine.cascade.kernels import (
     _balance,
-    _blend,
+    _blended,
     _clear,
     _depths,
-    _sum,
     _transmissions,
     _unblend,
 )
 from slantstack.engine.cascade.plan import PAD, Stage
-from slantstack.numerics.compiled import inner, nonallocating
-from slantstack.numerics.vectors import add, load, numbers, splat, store, variable
+from slantstack.numerics.compiled import inline, inner, nonallocating
+from slantstack.numerics.vectors import add, load, numbers, slide, splat, store
 
 
 class Pulled(NamedTuple):
@@ -34,36 +33,48 @@ class Pulled(NamedTuple):
 
 @nonallocating
 def perturb(stage: Stage, change: Stage, routes: Array, fields: Array, out: Array) -> None:
-    """Adds to `out` the change of `merge` for fixed `fields`, if the maps move by those of `change`."""
+    """Adds to `out` the change of `merge` for fixed `fields`, if the maps move by `change`'s."""
     (maps, level, scratch, taps, lanes), spare = stage[:5], change.scratch
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
-    strips, made, slopes, tall = out.shape
+    (strips, made, slopes, tall), zero, width = out.shape, splat(0, out, lanes), len(lanes)
     for strip in range(strips):
         for slope in range(slopes):
             scale = level.secants[slope] * scratch.dtype.type(-0.5)
+            weights = numbers(level.blends, slope * len(taps), taps)
             _depths(change, strip, slope)
             for child in range(_depths(stage, strip, slope)):
-                _transmissions(stage, slope, child)
+                _transmissions(stage, strip, slope, child)
                 own, start = (len(spare) - radix + child) * row, level.starts[slope, child]
-                for i in range(0, heights, len(lanes)):
+                for i in range(0, heights, width):
                     store(spare, own + i, _balance(spare, own + i, start + i, lanes) * scale)
                 stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
                 line = (strip * made * slopes + slope) * tall + start
                 for route in range(len(routes)):
                     source = (strip * radix + child) * fields.shape[1] + routes[route, 0]
                     first = (source * fields.shape[2] + level.nodes[slope]) * heights
-                    _blend(fields, first, level.blends, slope, stage)
                     along = routes[route, 1] * slopes * tall
                     against = routes[route, 2] * slopes * tall
-                    for i in range(0, heights, len(lanes)):
-                        value = _sum(scratch, row + PAD + 1 - len(taps) // 2 + i, 1, stencil, lanes)
-                        value = value * load(spare, own + i, lanes)
+                    below, here = zero, _blended(fields, first, 0, weights, lanes)
+                    for i in range(0, heights, width):
+                        above = _blended(fields, first, i + width, weights, lanes)
+                        value = slide(below, here, above, stencil, 1) * load(spare, own + i, lanes)
                         if along >= 0:
-                            at, weight = line + along + i, load(scratch, 2 * row + i, lanes)
-                            add(out, at, value * weight)
+                            add(out, line + along + i, value * load(scratch, 2 * row + i, lanes))
                         if against >= 0:
-                            at, weight = line + against + i, load(scratch, 3 * row + i, lanes)
-                            store(out, at, load(out, at, lanes) - value * weight)
+                            weight = zero - load(scratch, 3 * row + i, lanes)
+                            add(out, line + against + i, value * weight)
+                        below, here = here, above
+
+
+@inline
+def _send_down(change: Stage, stencil: Any, weights: Any, target: Array, first: int) -> None:
+    """The transposes of the shift and of the blend, from the spare row, whose margins are zero."""
+    spare, lanes, width = change.scratch, change.lanes, len(change.lanes)
+    for i in range(0, target.shape[-1], width):
+        at = spare.shape[1] + PAD + i
+        below, above = load(spare, at - width, lanes), load(spare, at + width, lanes)
+        moved = slide(below, load(spare, at, lanes), above, stencil, -1)
+        _unblend(target, first + i, moved, weights)
 
 
 @inner
@@ -71,7 +82,8 @@ def _pull_maps(change: Stage, strip: int, slope: int, children: int, above: Arra
     """The transpose of the balances, which are antisymmetric, and of `_depths`."""
     changes, level, spare, taps, lanes = change[:5]
     radix, heights, row = level.starts.shape[1], changes.shape[2], spare.shape[1]
-    scale, count = level.secants[slope] * spare.dtype.type(0.5), level.map_blends.shape[1]
+    scale = level.secants[slope] * spare.dtype.type(0.5)
+    weights = numbers(level.map_blends, slope * len(taps), taps)
     for child in range(children):
         own, start = (len(spare) - radix + child) * row, level.starts[slope, child]
         parent = (strip * above.shape[1] + slope) * above.shape[2] + start
@@ -82,11 +94,7 @@ def _pull_maps(change: Stage, strip: int, slope: int, children: int, above: Arra
             store(spare, row + PAD + i, value)
         stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
         first = ((strip * radix + child) * changes.shape[1] + level.nodes[slope]) * heights
-        for i in range(0, heights, len(lanes)):
-            moved = _sum(spare, row + PAD - 1 + len(taps) // 2 + i, -1, stencil, lanes)
-            for k in range(count):
-                at = first + k * heights + i
-                add(changes, at, moved * level.map_blends[slope, k])
+        _send_down(change, stencil, weights, changes, first)
 
 
 @nonallocating
@@ -95,16 +103,16 @@ def pull(stage: Stage, change: Stage, routes: Array, fields: Array, pulled: Pull
 
     The last two add to the maps of `change`.
     """
-    (maps, level, scratch, taps, lanes), spare = stage[:5], change.scratch
-    out, above, below = pulled
+    (maps, level, scratch, taps, lanes), spare, out = stage[:5], change.scratch, pulled.out
     radix, heights, row = level.starts.shape[1], maps.shape[2], scratch.shape[1]
-    strips, made, slopes, tall = out.shape
+    (strips, made, slopes, tall), zero, width = out.shape, splat(0, out, lanes), len(lanes)
     for strip in range(strips):
         for slope in range(slopes):
             children = _depths(stage, strip, slope)
-            _clear(spare, variable(0), row, lanes)
+            weights = numbers(level.blends, slope * len(taps), taps)
+            _clear(spare, 0, row, lanes)
             for child in range(children):
-                _transmissions(stage, slope, child)
+                _transmissions(stage, strip, slope, child)
                 own, start = (len(spare) - radix + child) * row, level.starts[slope, child]
                 _clear(spare, own, heights, lanes)
                 stencil = numbers(level.shifts, (slope * radix + child) * len(taps), taps)
@@ -112,11 +120,11 @@ def pull(stage: Stage, change: Stage, routes: Array, fields: Array, pulled: Pull
                 for route in range(len(routes)):
                     source = (strip * radix + child) * fields.shape[1] + routes[route, 0]
                     first = (source * fields.shape[2] + level.nodes[slope]) * heights
-                    _blend(fields, first, level.blends, slope, stage)
                     along = routes[route, 1] * slopes * tall
                     against = routes[route, 2] * slopes * tall
-                    for i in range(0, heights, len(lanes)):
-                        rising = falling = splat(0, scratch, lanes)
+                    below, here = zero, _blended(fields, first, 0, weights, lanes)
+                    for i in range(0, heights, width):
+                        rising = falling = zero
                         if along >= 0:
                             weight = load(scratch, 2 * row + i, lanes)
                             rising = load(out, line + along + i, lanes) * weight
@@ -124,10 +132,11 @@ def pull(stage: Stage, change: Stage, routes: Array, fields: Array, pulled: Pull
                             weight = load(scratch, 3 * row + i, lanes)
                             falling = load(out, line + against + i, lanes) * weight
                         store(spare, row + PAD + i, rising + falling)
-                        value = _sum(scratch, row + PAD + 1 - len(taps) // 2 + i, 1, stencil, lanes)
-                        value = value * (rising - falling)
+                        above = _blended(fields, first, i + width, weights, lanes)
+                        value = slide(below, here, above, stencil, 1) * (rising - falling)
                         add(spare, own + i, value)
                         add(spare, start + i, value)
-                    if len(below):
-                        _unblend(change, stencil, slope, below, first)
-            _pull_maps(change, strip, slope, children, above)
+                        below, here = here, above
+                    if len(pulled.below):
+                        _send_down(change, stencil, weights, pulled.below, first)
+            _pull_maps(change, strip, slope, children, pulled.above)

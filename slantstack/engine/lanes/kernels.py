@@ -1,13 +1,22 @@
 """The stages of the lane engine, compiled. Importing this module loads numba.
 
-`spectra[item, block]` is a buffer of `fft` over the frequencies, with a block of columns or of views
-in its lanes. Each kernel takes a range of `blocks`, and goes through all items with one block's
-tables while those are in the cache.
+`spectra[item, block]` is a buffer of `fft` over the frequencies, with a block of columns or of
+views in its lanes. Each kernel takes a range of `blocks`, and goes through all items with one
+block's tables while those are in the cache.
 """
 
 from slantstack.checks import Array
 from slantstack.engine.lanes.fft import clear, convolve, dft, get, negated, number, plus, put, times
-from slantstack.engine.lanes.plans import Banded, Chirps, Filter, Folding, Padding, Rows, Slopes, Work
+from slantstack.engine.lanes.plans import (
+    Banded,
+    Chirps,
+    Filter,
+    Folding,
+    Padding,
+    Rows,
+    Slopes,
+    Work,
+)
 from slantstack.numerics.compiled import inner, nonallocating
 from slantstack.numerics.compiled import unsigned as _u
 from slantstack.numerics.vectors import Lanes, load, prefetch, splat, store, transpose, variable

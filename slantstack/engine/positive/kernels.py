@@ -239,7 +239,7 @@ def _multiply(image: Array, top: Array, bottom: Array, least: Any, floor: Array)
 def sweep(
     rays: Rays, body: Body, bins: Bins, subsets: Subsets, task: int, scratch: Scratch, lanes: Lanes
 ) -> float:
-    """Does a task on each subset in turn. OSEM returns the squared misfit that it met on the way."""
+    """Does a task on each subset in turn. OSEM returns the squared misfit that it met."""
     first, second, misfit = variable(0), variable(1), 0.0
     _mirror(body.depths, second, body.depths[0], scratch.starts, lanes)
     _mirror(body.image, second, body.image[0], scratch.starts, lanes)

@@ -130,7 +130,7 @@ class Inverter:
         return self, slice(None), slice(None)
 
     def positive(self, index: int) -> tuple[PositiveProjector, Array] | None:
-        """The projector for counts and the item's map, if nothing stands between it and the data."""
+        """The projector for counts and the item's map, if it gives the data directly."""
         return None
 
     def on_views(self, index: int, groups: list[Array]) -> list[Subset]:

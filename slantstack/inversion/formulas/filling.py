@@ -158,7 +158,7 @@ class Filling:
 
 
 def _unrolled(data: Array) -> Array:
-    """The first half of the bins over a whole turn: the other half is that of the opposite views."""
+    """The first half of the bins over a whole turn: the other half is the opposite views'."""
     half = (data.shape[-1] + 1) // 2
     turn = np.empty((2 * len(data), *data.shape[1:-1], half), data.dtype)
     turn[: len(data)], turn[len(data) :] = data[..., :half], data[..., ::-1][..., :half]
