@@ -1,6 +1,6 @@
 """`python -m slantstack` is the `slantstack` command."""
 
-from slantstack.cli import main
+from slantstack.cli import as_process
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(as_process())

@@ -3,6 +3,6 @@
 Each subcommand has `add_arguments(parser)` and `run(args)`, and its docstring is its help.
 """
 
-from slantstack.cli.program import main
+from slantstack.cli.program import as_process, main
 
-__all__ = ["main"]
+__all__ = ["as_process", "main"]

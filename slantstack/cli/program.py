@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import signal
 import threading
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ _COMMANDS = {"demo": demo, "info": info, "prepare": prepare, "reconstruct": reco
 _BAD_INPUT, _SIGNALLED = 2, 128
 # A batch system sends the first, and a terminal that closes the second.
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Terminated(KeyboardInterrupt):
@@ -74,3 +76,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.complain("error", "interrupted")
         return _SIGNALLED + int(stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
     return 0
+
+
+def as_process() -> int:
+    """`main`, in a process that does nothing else.
+
+    The libraries make millions of objects that never die. Searching them for garbage, as they load
+    and again at the exit, would take a quarter of a short run.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status

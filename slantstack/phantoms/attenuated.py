@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import exprel
 
 from slantstack.checks import Array
 from slantstack.phantoms.profiles import Box, Profile
@@ -36,6 +35,8 @@ def _closed_form(source: Sequence[Profile], attenuation: Sequence[Profile]) -> A
     """Between two neighbouring edges f and a are constant, so each piece is elementary."""
     boxes = (*source, *attenuation)
     # From the detector backwards, so that the depth of a piece is a running sum.
+    from scipy.special import exprel
+
     edges = np.sort(np.hstack([edge for box in boxes for edge in (box.entry, box.exit)]))[:, ::-1]
     lengths = edges[:, :-1] - edges[:, 1:]
     middles = edges[:, 1:] + lengths / 2

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import erfc
 
 from slantstack.checks import Array
 
@@ -94,6 +93,8 @@ class Bell(Profile):
         return values
 
     def depth(self, t: Array) -> Array:
+        from scipy.special import erfc
+
         depth: Array = self._area / 2 * erfc(self._standard(t))
         return depth
 

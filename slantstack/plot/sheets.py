@@ -9,14 +9,16 @@ from slantstack import extras
 from slantstack.checks import Array
 from slantstack.geometry import Geometry
 from slantstack.io import files
-from slantstack.plot.images import image
+from slantstack.plot import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 SUFFIXES = (".png",)
-_PREVIEW_SLICES = 12
+_PREVIEW_SLICES, _PREVIEW_COLUMNS = 12, 4
+# In inches: a picture, its cell with the title, the room for the axes' labels, and the colour bar.
+_SIDE, _CELL, _BORDER, _GAP = 2.9, 3.3, 0.8, 0.15
 
 
 def new_figure() -> "Figure":
@@ -49,6 +51,24 @@ def save_preview(
     # A few noisy pixels must not darken all the rest.
     whites = float(np.quantile(volume[shown], 0.999)), float(volume[shown].max()), 1.0
     limits = 0.0, next(white for white in whites if white > 0)
-    for k, ax in zip(shown, panels(figure, len(shown), columns=4), strict=True):
-        image(volume[k], geometry, ax=ax, title=f"slice {first + k}", unit="cm", limits=limits)
+    norm = canvas.scale(volume, limits)
+    # One colour bar, ticks on the outside alone and a fixed layout: else drawing takes seconds.
+    columns = min(len(shown), _PREVIEW_COLUMNS)
+    rows, (up, across) = -(-len(shown) // columns), np.multiply(volume.shape[1:], geometry.pixel_size / 2)
+    width, height = columns * _CELL + 2 * _BORDER, rows * _CELL + _BORDER
+    figure.set_layout_engine("none")
+    figure.set_size_inches(width, height)
+
+    def add_axes(left: float, bottom: float, wide: float, tall: float) -> "Axes":
+        return figure.add_axes((left / width, bottom / height, wide / width, tall / height))
+
+    for place, k in enumerate(shown):
+        row, column = divmod(place, columns)
+        ax = add_axes(_BORDER + column * _CELL, _BORDER + (rows - 1 - row) * _CELL, _SIDE, _SIDE)
+        drawn = ax.imshow(volume[k], "gray", norm, extent=(-across, across, -up, up), origin="upper", aspect="equal")
+        ax.set_title(f"slice {first + k}", y=1)
+        ax.set(xlabel="x (cm)", ylabel="y (cm)")
+        ax.xaxis.set_visible(place + columns >= len(shown))
+        ax.yaxis.set_visible(column == 0)
+    figure.colorbar(drawn, cax=add_axes(_BORDER + columns * _CELL - _GAP, _BORDER, _GAP, _SIDE))
     save(figure, path)

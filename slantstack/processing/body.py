@@ -61,12 +61,16 @@ def body_outline(geometry: ParallelBeam, data: ArrayLike, slices: slice = slice(
     rows = range(len(data))[slices]
     x, y = geometry.points()
     normals = np.arange(_DIRECTIONS) * (2 * np.pi / _DIRECTIONS)
-    heights = np.multiply.outer(np.cos(normals), x) + np.multiply.outer(np.sin(normals), y)
+    heights = np.multiply.outer(x, np.cos(normals)) + np.multiply.outer(y, np.sin(normals))
+    radii, pixel = np.hypot(x, y), geometry.pixel_size
     inside = np.empty((len(rows), *geometry.image_shape))
     for place, row in enumerate(rows):
         reach = _reach(geometry, data[_pool(totals, row, enough)].sum(axis=0), normals)
-        depth = (reach[:, None, None] - heights).min(axis=0)
-        inside[place] = np.clip(depth / geometry.pixel_size + 0.5, 0, 1)
+        # The outline lies between two circles, and only there must every direction be tried.
+        inside[place] = is_deep = radii < reach.min() - pixel
+        ring = ~is_deep & (radii * np.cos(np.pi / _DIRECTIONS) < reach.max() + pixel)
+        depth = (reach - heights[ring]).min(axis=1)
+        inside[place][ring] = np.clip(depth / pixel + 0.5, 0, 1)
     return inside
 
 

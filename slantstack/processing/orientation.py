@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 from slantstack import checks, errors
 from slantstack.checks import Array
 from slantstack.geometry import ParallelBeam
+from slantstack.inversion.families import inverter_of
 from slantstack.inversion.iterative import reconstruct
+from slantstack.operators import core_of
 from slantstack.processing.inputs import checked_scan
 from slantstack.transforms import AttenuatedRadon
 
@@ -162,5 +164,7 @@ def _misfit(geometry: ParallelBeam, counts: Array, maps: Array) -> float:
         subsets = min(4, geometry.views)
         image = reconstruct(op, counts, method="osem", subsets=subsets, maxiter=12).image
     # Noise and the coarse pixels leave a fine-grained misfit; a wrong map leaves a broad one.
-    broad = gaussian_filter(op.forward(image) - counts, (0, geometry.views / 50, 1.2))
+    inverter = inverter_of(core_of(op))
+    model = np.array([inverter.for_counts(k).forward(sheet) for k, sheet in enumerate(image)])
+    broad = gaussian_filter(model - counts, (0, geometry.views / 50, 1.2))
     return float(np.linalg.norm(broad) / np.linalg.norm(counts))

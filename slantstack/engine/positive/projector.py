@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fractional_fft import backend
 from slantstack.checks import Array
 from slantstack.engine.lines import Lines
 from slantstack.engine.positive import layout
@@ -117,24 +118,23 @@ class PositiveProjector:
         Thin rays cover the pixels unevenly, and their `exact` transpose prints that pattern on
         OSEM.
         """
-        subsets = self.subsets([np.arange(len(data))])
+        bins, subsets = self.bins(), self.subsets([np.arange(len(data))])
+        bins.weights[:] = data
         task = layout.TRANSPOSE if exact else layout.INTERPOLATE
-        self.run(task, 1.0, depths, self.bins(weights=data), subsets)
-        return self.pixels(subsets.sums[0])
+        self.run(task, 1.0, depths, bins, subsets)
+        return self.pixels(subsets.sums[0]).copy()
 
-    def bins(self, **given: Array) -> Bins:
-        """Room for the model, which also stands for the arrays that a task does not read."""
-        model = np.empty(self.data_shape, self.dtype)
-        own = {name: np.array(values, self.dtype, order="C") for name, values in given.items()}
-        return Bins(model, model, model, model)._replace(**own)
+    def bins(self) -> Bins:
+        """Empty arrays."""
+        return Bins(*(np.empty(self.data_shape, self.dtype) for _ in Bins._fields))
 
     def subsets(self, groups: Sequence[Array], with_sums: bool = True) -> Subsets:
         ends = np.cumsum([0, *map(len, groups)])
-        sums = aligned_zeros((len(groups) * with_sums, *_sheet_shape(*self._shape)), self.dtype)
+        sums = backend.empty_aligned((len(groups) * with_sums, *_sheet_shape(*self._shape)), self.dtype)
         return Subsets(np.concatenate(groups), ends, sums, np.zeros(len(groups), self.dtype))
 
     def pixels(self, sheets: Array) -> Array:
-        return sheets[self._pixels].copy()
+        return sheets[self._pixels]
 
     def run(
         self, task: int, image: Array | float, depths: Array, bins: Bins, subsets: Subsets
@@ -153,4 +153,4 @@ class PositiveProjector:
             body.floor[self._pixels] = floor
             task = layout.UPDATE
             misfit = self._sweep(self._rays, body, bins, subsets, task, scratch, self._lanes)
-            return self.pixels(body.image[1]), misfit
+            return self.pixels(body.image[1]).copy(), misfit

@@ -8,6 +8,7 @@ from fractional_fft import backend, fracfft
 from slantstack import memory
 from slantstack.checks import Array
 from slantstack.numerics import windows
+from slantstack.numerics.linear import Linear
 
 # Zeros beyond the image, in periods of the cut-off, into which the window may spread it.
 _MARGIN = 8
@@ -40,14 +41,19 @@ def smoothed(image: Array, window: str | None, cutoff: float, spacing: float = 1
 
 def gaussian(images: Array, width: float, support: Array | None = None) -> Array:
     """Each slice under a Gaussian `width` pixels wide at half maximum. None leaves the support."""
+    return gaussian_within(width, support)(images)
+
+
+def gaussian_within(width: float, support: Array | None) -> Linear:
+    """The same as a function, for several images on one support."""
     if not width:
-        return images
+        return lambda images: images
     from scipy.ndimage import gaussian_filter
 
     def blur(values: Array) -> Array:
         return np.asarray(gaussian_filter(values, width / _FWHM, axes=(-2, -1)))
 
     if support is None:
-        return blur(images)
-    retained = blur(support.astype(images.real.dtype))
-    return np.asarray(support * blur(images / np.where(support, retained, 1)))
+        return blur
+    retained = np.where(support, blur(support.astype(float)), 1)
+    return lambda images: support * blur(images / retained.astype(images.real.dtype))

@@ -54,6 +54,10 @@ def find(inverter: Inverter, data: Array, background: Array | None) -> Faults:
 
 def _frozen(inverter: Inverter, rows: Array) -> Array:
     """From `(..., views, bins)`, the bins that repeat one value where the others hold counts."""
+    # Such a bin repeats the view before in most views, which is far quicker to see than its median.
+    repeats = (rows[..., 1:, :] == rows[..., :-1, :]) & (rows[..., 1:, :] > 0)
+    if 2 * repeats.sum(axis=-2, dtype=np.int32).max() < repeats.shape[-2]:
+        return np.zeros((*rows.shape[:-2], rows.shape[-1]), bool)
     middle = np.quantile(rows, 0.5, axis=-2, method="lower")
     share = (rows == middle[..., None, :]).mean(axis=-2)
     # Rays through air repeat any level that was added to all bins. One bin alone sets no level.

@@ -9,6 +9,7 @@ The first two terms are the halves' squared errors, plus a constant. The last al
 noise of the whole scan.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -16,10 +17,11 @@ import numpy as np
 
 from fractional_fft import threads
 from slantstack.checks import Array
-from slantstack.inversion.formulas.smoothing import gaussian
+from slantstack.inversion.formulas.smoothing import gaussian_within
 from slantstack.inversion.measures.sample import Item, Sample
 from slantstack.inversion.solvers import osem
 from slantstack.numerics import krylov
+from slantstack.numerics.cache import Cache
 
 LEAST_WIDTH = 1.2
 """In pixels. OSEM overshoots at edges in both halves alike, which the risk cannot see."""
@@ -54,7 +56,10 @@ def best_stop(
             continue
         threads.each(lambda half: half.advance(end), halves, 10 * end * sample.sheets.size)  # noqa: B023
         tried = [stop for stop in stops if stop <= end]
-        _, stop, best = min(_least_risk(pairs, stop, end, widths) for stop in tried)
+        for pair in pairs:
+            pair.refer_to(end)
+        search = functools.partial(_least_risk, pairs, widths)
+        _, stop, best = min(threads.each(search, tried, len(tried) * sample.sheets.size))
         if 2 * stop <= end:
             break
     return passes or stop, best
@@ -73,13 +78,11 @@ def _widths(n: int) -> list[float]:
     return [min(LEAST_WIDTH, n), *itertools.takewhile(lambda width: width <= _WIDEST * n, widths)]
 
 
-def _least_risk(
-    pairs: list["_Halves"], stop: int, end: int, widths: list[float]
-) -> tuple[float, int, float]:
+def _least_risk(pairs: list["_Halves"], widths: list[float], stop: int) -> tuple[float, int, float]:
     """The risk has one minimum over the widths, so the search ends when it rises."""
     least, best = np.inf, widths[0]
     for width in widths:
-        if not (risk := sum(pair.risk(stop, width, end) for pair in pairs)) < least:
+        if not (risk := sum(pair.risk(stop, width) for pair in pairs)) < least:
             break
         least, best = risk, width
     return least, stop, best
@@ -116,21 +119,25 @@ class _Halves:
             normal = normal + leak * (np.roll(normal, 1, -1) - 2 * normal + np.roll(normal, -1, -1))
         first = thinned(counts, size, normal)
         self.halves = [_Half(item, half, subsets, kept) for half in (first, counts - first)]
-        self._item, self._references = item, (0, [counts])
+        self._item, self._references = item, [counts]
+        self._blurs = Cache()
         # An item was the likelier to be picked the more signal it has.
         self._weight = item.share / max(abs(float(item.problem.signal.sum())), size, 1e-30)
 
-    def risk(self, stop: int, width: float, end: int) -> float:
-        if self._references[0] != end:
-            self._references = end, self._smoothed(end, LEAST_WIDTH)
-        (x, y), (sharp_x, sharp_y) = self._smoothed(stop, width), self._references[1]
+    def refer_to(self, end: int) -> None:
+        """Takes the images after so many passes for the sharpest."""
+        self._references = self._smoothed(end, LEAST_WIDTH)
+
+    def risk(self, stop: int, width: float) -> float:
+        (x, y), (sharp_x, sharp_y) = self._smoothed(stop, width), self._references
         squares = [krylov.norm(gap) ** 2 for gap in (x - sharp_y, y - sharp_x, x - y)]
         return self._weight * (squares[0] + squares[1] - squares[2] / 2)
 
     def _smoothed(self, stop: int, width: float) -> list[Array]:
         judged, support = self._item.judged, self._item.problem.support
         width = width if support.ndim > 1 else 0
-        return [gaussian(half.images[stop][judged], width, support[judged]) for half in self.halves]
+        blur = self._blurs.get(width, lambda: gaussian_within(width, support[judged]))
+        return [blur(half.images[stop][judged]) for half in self.halves]
 
 
 def thinned(counts: Array, size: float, normal: Array) -> Array:

@@ -17,8 +17,10 @@ def removed(problem: Problem, reach: Array) -> tuple[Array, float]:
 
     A ray that barely touches the support would pile all its counts onto a few pixels.
     """
-    counts, signal = np.maximum(problem.data, 0), np.maximum(problem.signal, 0)
-    solid = reach > _GRAZING * reach.max()
+    counts, solid = np.maximum(problem.data, 0), reach > _GRAZING * reach.max()
+    if solid.all():
+        return counts, 0.0
+    signal = np.maximum(problem.signal, 0)
     if not solid.any():
         return counts, float(is_significant(problem.signal))
     brightest = (signal[solid] / reach[solid]).max()

@@ -52,15 +52,14 @@ class _Compiled:
         self, projector: PositiveProjector, depths: Array, problem: Problem, groups: list[Array]
     ) -> None:
         self._projector, self._depths, self._problem = projector, depths, problem
-        weights = np.ones(problem.data.shape) if problem.weights is None else problem.weights
-        bins, self._subsets = projector.bins(weights=weights), projector.subsets(groups)
+        bins, self._subsets = projector.bins(), projector.subsets(groups)
+        bins.weights[:] = 1 if problem.weights is None else problem.weights
+        bins.background[:] = 0 if problem.background is None else problem.background
         projector.run(layout.INTERPOLATE, problem.support, depths, bins, self._subsets)
         self.counts, self.outside = strays.removed(problem, bins.model)
-        self.sensitivity = np.where(
-            problem.support, projector.pixels(self._subsets.sums.sum(axis=0)), 0
-        )
-        background = 0 * bins.weights if problem.background is None else problem.background
-        self._bins = projector.bins(counts=self.counts, weights=weights, background=background)
+        bins.counts[:], self._bins = self.counts, bins
+        sums = projector.pixels(self._subsets.sums)
+        self.sensitivity = np.where(problem.support, sums.sum(axis=0), 0)
         has_counts, least = self._bins.counts.any(axis=1), _LEAST_FACTOR * (len(groups) > 1)
         self._subsets.least[:] = [least if has_counts[views].any() else np.nan for views in groups]
 
