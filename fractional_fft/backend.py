@@ -8,8 +8,7 @@ import functools
 import importlib.util
 import math
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +45,8 @@ def fast_length(least: int) -> int:
 def blocks(rows: int, length: int, dtype: np.dtype[Any]) -> list[slice]:
     """Cuts rows into blocks that fit the cache. The cuts never depend on the number of threads."""
     size = max(1, _BLOCK_BYTES // (length * dtype.itemsize))
+    if 0 < 2 * rows <= size:
+        return [slice(0, rows)]
     size = 1 << round(math.log2(size))
     return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
 
@@ -65,7 +66,7 @@ def empty_aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 def _to_cache_line(raw: Array) -> int:
     # numpy's own ways to the address cost several times as much.
-    return -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE
+    return -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
 
 
 class Step(NamedTuple):
@@ -82,20 +83,28 @@ Workspace = dict[int, Step]
 _idle: dict[tuple[object, ...], list[Workspace]] = {}
 
 
-@contextmanager
-def workspace(rows: int, length: int, dtype: np.dtype[Any]) -> Iterator[Workspace]:
-    """Lends planned FFTs and their arrays to one thread. Copy in, and copy out."""
-    key = (rows, length, dtype)
-    try:
-        space = _idle[key].pop()
-    except (KeyError, IndexError):
-        first, second = empty_rows(rows, length, dtype), empty_rows(rows, length, dtype)
-        space = {-1: _plan(first, second, -1), +1: _plan(second, first, +1)}
-    yield space
-    if space[-1].source.nbytes <= 4 * _BLOCK_BYTES:
-        if key not in _idle and len(_idle) >= _IDLE_WORKSPACES:
-            _idle.clear()
-        _idle.setdefault(key, []).append(space)
+class workspace:
+    """Lends planned FFTs and their arrays to one thread. Copy in, and copy out.
+
+    As a generator it would cost as much as a small FFT.
+    """
+
+    def __init__(self, rows: int, length: int, dtype: np.dtype[Any]) -> None:
+        self._key = rows, length, dtype
+
+    def __enter__(self) -> Workspace:
+        try:
+            self._space = _idle[self._key].pop()
+        except (KeyError, IndexError):
+            first, second = empty_rows(*self._key), empty_rows(*self._key)
+            self._space = {-1: _plan(first, second, -1), +1: _plan(second, first, +1)}
+        return self._space
+
+    def __exit__(self, *failure: object) -> None:
+        if self._space[-1].source.nbytes <= 4 * _BLOCK_BYTES:
+            if self._key not in _idle and len(_idle) >= _IDLE_WORKSPACES:
+                _idle.clear()
+            _idle.setdefault(self._key, []).append(self._space)
 
 
 def _plan(source: Array, target: Array, sign: int) -> Step:

@@ -85,8 +85,7 @@ def each(job: Callable[[Item], Outcome], items: Sequence[Item], size: float) -> 
         checkpoint()
         return job(item)
 
-    team = min(available(), len(items))
-    if team <= 1 or size < _WORTH_A_THREAD:
+    if size < _WORTH_A_THREAD or (team := min(available(), len(items))) <= 1:
         return [if_wanted(item) for item in items]
     return _in_threads(if_wanted, items, team)
 

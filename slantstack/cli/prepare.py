@@ -85,7 +85,7 @@ def _gathers(dtype: str) -> None:
 # The jobs of a group share kernels, or are too short to be worth a process. The longest is first.
 _GROUPS: list[dict[str, Callable[[str], None]]] = [
     {"AttenuatedRadon": _attenuated, "AttenuatedRadon.derivative": _derivative},
-    {"Radon on large images": _large},
+    {"large images, and volumes": _large},
     {
         "OSEM and priors": _counts,
         "Camera": _camera,

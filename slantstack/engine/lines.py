@@ -72,7 +72,8 @@ class Lines:
             steps = np.ones(geometry.views)
         else:
             period, grid = _period(*geometry.image_shape), None
-            quarters = np.floor(geometry.angles / (np.pi / 2) + 0.5).astype(int)
+            # Diagonal views all go to the next cone, so that even views leave the cones alike.
+            quarters = np.floor(geometry.angles / (np.pi / 2) + (0.5 + _ROUNDING)).astype(int)
             slopes = np.tan(geometry.angles - quarters * (np.pi / 2))
             steps = np.hypot(1, slopes) * (geometry.bin_size / geometry.pixel_size)
             centre += geometry.axis_offset

@@ -37,6 +37,8 @@ class Core(ABC):
     is_complex = False
     bytes = 0.0
     """About how much memory one projection takes."""
+    at_once = 1
+    """If more than 1, `item` takes a stack of so many items, or of the rest of the last axis."""
 
     def __init__(
         self, image_shape: Shape, data_shape: Shape, dtype: DTypeLike, workers: int | None
@@ -65,11 +67,6 @@ class Core(ABC):
     def for_batch(self, batch: Shape) -> Self:
         """The same map, to rounding, in the form that is fastest on so many items."""
         return self
-
-    @property
-    def at_once(self) -> int:
-        """How many items the map of `item` likes to take as one stack."""
-        return 1
 
     def slice_maps(self) -> Array | None:
         """The physics of each slice, along the first axis, where slices differ."""

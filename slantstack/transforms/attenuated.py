@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from slantstack import checks, errors
 from slantstack.checks import Array
-from slantstack.engine.lanes import runner
 from slantstack.engine.models import Attenuated
 from slantstack.numerics.cache import Cache
 from slantstack.operators import Operator, solvable_core
@@ -20,7 +19,6 @@ from slantstack.transforms.stored import State, common
 
 class AttenuatedCore(PlanarCore):
     name = "AttenuatedRadon"
-    stack_bytes = 1 << 17
 
     def __init__(
         self,
@@ -62,11 +60,12 @@ class AttenuatedCore(PlanarCore):
 
     @property
     def gains_in_volume(self) -> bool:
-        return self.choice.stencils is not None and self.geometry.n >= runner.LEAST_SIDE
+        return self.choice.stencils is not None
 
     @property
-    def at_once(self) -> int:
-        return super().at_once if len(self.maps) > 1 else 1
+    def stack_bytes(self) -> int:
+        # A stack of images needs one of maps.
+        return 1 << 17 if len(self.maps) > 1 else 0
 
     def make_model(self, index: int) -> Attenuated:
         first, count = index % len(self.maps), self.at_once

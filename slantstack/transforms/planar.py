@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from slantstack.checks import Array
+from slantstack.engine.lanes import runner
 from slantstack.engine.lines import Lines
 from slantstack.engine.models import Plain
 from slantstack.engine.rebinning import Rebinned, Rebinning
@@ -41,9 +42,6 @@ class PlanarCore(Core):
     """The error that the plain slant stack may leave."""
     in_volume = False
     """Whether this is the twin for large batches, whose stages are all compiled."""
-    stack_bytes = 0
-    """Of the images that the twin sends through each kernel together. They must be few enough for
-    the cache, and so many that the work between the kernels, which holds the GIL, is small."""
 
     def __init__(self, geometry: PlanarGeometry, dtype: DTypeLike, workers: int | None) -> None:
         if not isinstance(geometry, PlanarGeometry):
@@ -71,19 +69,25 @@ class PlanarCore(Core):
     def for_batch(self, batch: Shape) -> Self:
         items, pixels = math.prod(batch), math.prod(self.image_shape)
         is_volume = items > 1 and items * pixels >= _VOLUME_PIXELS
-        if self.in_volume or not (is_volume and self.gains_in_volume):
+        if not (is_volume and self.gains_in_volume and self.geometry.n >= runner.LEAST_SIDE):
             return self
-        return self.replace(in_volume=True, cache=self.cache.get("volume", Cache))
+        takes_stacks = isinstance(self.geometry, ParallelBeam)
+        at_once = takes_stacks * self.stack_bytes // (self.geometry.n**2 * self.dtype.itemsize)
+        cache = self.cache.get("volume", Cache)
+        return self.replace(in_volume=True, at_once=max(at_once, 1), cache=cache)
 
     @property
     def gains_in_volume(self) -> bool:
         return False
 
     @property
-    def at_once(self) -> int:
-        if not (self.in_volume and isinstance(self.geometry, ParallelBeam)):
-            return 1
-        return max(1, self.stack_bytes // (self.geometry.n**2 * self.dtype.itemsize))
+    def stack_bytes(self) -> int:
+        """Of the images that the twin sends through each kernel together.
+
+        They are few enough for the cache, and so many that the work between the kernels, which
+        holds the GIL, is small.
+        """
+        return 0
 
     def map_per_pixel(self, index: int) -> Array:
         """A slice's attenuation map, in the inverse of a pixel."""

@@ -13,7 +13,6 @@ from slantstack.transforms.stored import State, common
 class RadonCore(PlanarCore):
     name = "Radon"
     is_directed = False
-    stack_bytes = 1 << 19
 
     def details(self) -> list[str]:
         details = super().details()
@@ -24,7 +23,11 @@ class RadonCore(PlanarCore):
     @property
     def gains_in_volume(self) -> bool:
         # A large image is compiled for anyway.
-        return runner.LEAST_SIDE <= self.geometry.n < runner.LEAST_N
+        return self.geometry.n < runner.LEAST_N
+
+    @property
+    def stack_bytes(self) -> int:
+        return 1 << 19
 
     def make_model(self, index: int) -> Plain:
         return Plain(self.tables)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import slantstack as ss
+from slantstack import errors
 from slantstack.engine.lines import Lines
 from slantstack.engine.positive.projector import PositiveProjector
+from slantstack.inversion.families.planar import PlanarInverter
 from slantstack.inversion.families.subsets import interleaved
 from tests.operators.test_custom import Matrix
 from tests.references import adjoint_gap, error, image_error
@@ -142,3 +144,51 @@ def test_a_subset_lowers_a_pixel_at_most_twentyfold():
 
 def test_mlem_has_no_such_limit():
     assert osem(Matrix(np.eye(2), (2,), (2,)), [9, 0], subsets=1, maxiter=1).image[1] < 1e-9
+
+
+@pytest.mark.parametrize("shape", [(21, 37), (40, 17)])
+def test_the_exact_transpose_is_exact(rng, shape):
+    geometry = ss.ParallelBeam(shape, rng.uniform(0, 7, 11), bins=70, bin_size=0.4, pixel_size=0.5)
+    projector = PositiveProjector(Lines.of(geometry, np.dtype(float)), rng.normal(0, 0.05, 11))
+    depths = rng.random(shape) * (rng.random((shape[0], 1)) < 0.5) / 5
+    image = np.pad(rng.normal(size=(shape[0] - 5, shape[1] - 7)), ((1, 4), (5, 2)))
+    forward = partial(projector.forward, depths=depths)
+    back = partial(projector.backproject, depths=depths, exact=True)
+    assert adjoint_gap(forward, back, image, rng.normal(size=(11, 70))) < 1e-14
+
+
+def test_a_faint_map_is_not_taken_for_air():
+    projector = PositiveProjector(Lines.of(ss.ParallelBeam(32, [0.0]), np.dtype(float)))
+    image = np.zeros((32, 32))
+    image[:, 0] = 1
+    found = projector.forward(image, np.where(image, 0, 1e-14))
+    assert 1 - found[0, 16] == pytest.approx(31e-14, rel=0.2, abs=0)
+
+
+@pytest.mark.parametrize("case", ["plain", "weights", "background", "support", "empty subset"])
+def test_a_compiled_pass_is_the_one_in_numpy(rng, monkeypatch, case):
+    geometry = beam(27, 20, bins=31, axis_offset=0.7)
+    op, counts = attenuated(geometry), rng.poisson(30 * exact(geometry))
+    options = {
+        "weights": {"weights": rng.random(counts.shape) * (rng.random(counts.shape) < 0.8)},
+        "background": {"background": 0.3 * rng.random(counts.shape)},
+        "support": {"support": np.hypot(*geometry.points()) < 0.7 + 0.2 * rng.random((27, 27))},
+    }.get(case, {})
+    if case == "empty subset":
+        counts[1::4] = 0
+    with errors.quiet():
+        compiled = osem(op, counts, subsets=4, maxiter=3, **options)
+        monkeypatch.setattr(PlanarInverter, "positive", lambda *_: None)
+        plain = osem(op, counts, subsets=4, maxiter=3, **options)
+    assert error(compiled.image, plain.image) < 1e-12
+    assert compiled.residuals == pytest.approx(plain.residuals, rel=1e-10)
+
+
+def test_no_bit_depends_on_the_slices_that_came_before(rng):
+    geometry = beam(40, 24)
+    maps = rng.random((3, 1, 1)) * BODY.image(geometry)
+    supports = np.hypot(*geometry.points()) < np.array([1.5, 0.9, 0.8])[:, None, None]
+    counts = rng.poisson(40 * exact(geometry), (3, 24, 40))
+    whole = osem(ss.AttenuatedRadon(geometry, maps, workers=1), counts, support=supports)
+    last = osem(ss.AttenuatedRadon(geometry, maps[2]), counts[2], support=supports[2])
+    assert np.array_equal(whole.image[2], last.image)

@@ -167,9 +167,7 @@ class Tree:
         scratch = backend.empty_aligned(shape, self._layout.lines.dtype)
         level = level if views is None else level.rows(views)
         maps = self._maps[depth][children]
-        return Stage(
-            maps, level, scratch, self._taps, self._lanes, self._are_thin[depth]
-        )
+        return Stage(maps, level, scratch, self._taps, self._lanes, self._are_thin[depth])
 
     def _empty(self, depth: int, strips: slice, fields: int) -> Array:
         shape = strips.stop - strips.start, fields, *self._layout.shape(depth)[1:]

@@ -138,12 +138,19 @@ def padded(
     for item in range(items):
         for pair in range(blocks[0], blocks[1]):
             parts = 2 if (2 * pair + 1) * width < len(rows.picks) else 1
+            means = splat(0, x, lanes), splat(0, x, lanes)
             if parts == 1:
                 clear(x, variable(0), rows.length, lanes)
             for part in range(parts):
                 _move(rows, item, 2 * pair + part, work, variable(True), lanes)
+                # The mean goes round the FFTs, whose rounding the ramp filter would magnify.
+                mean = splat(0, x, lanes)
                 for j in range(rows.length):
-                    store(x, (2 * j + part) * width, load(reals, j * width, lanes))
+                    mean = mean + load(reals, j * width, lanes)
+                mean = mean / rows.length
+                for j in range(rows.length):
+                    store(x, (2 * j + part) * width, load(reals, j * width, lanes) - mean)
+                means = (means[0], mean) if part else (mean, mean)
             dft(x, plan.there, variable(False), x[:0], lanes)
             clear(y, variable(0), out.length, lanes)
             for k in range(len(plan.gains)):
@@ -151,8 +158,9 @@ def padded(
                 put(y, at, plus(get(y, at, lanes), z, plan.gains[_u(k)]), lanes)
             dft(y, plan.back, variable(True), x[:0], lanes)
             for part in range(parts):
+                mean = means[part] * plan.mean_gain
                 for j in range(out.length):
-                    store(reals, j * width, load(y, (2 * j + part) * width, lanes))
+                    store(reals, j * width, load(y, (2 * j + part) * width, lanes) + mean)
                 _move(out, item, 2 * pair + part, work, variable(False), lanes)
 
 

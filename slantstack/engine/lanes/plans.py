@@ -159,6 +159,7 @@ class Padding(NamedTuple):
     gains: Array
     targets: Array
     back: Fft
+    mean_gain: float
 
 
 class Work(NamedTuple):

@@ -79,8 +79,8 @@ class LanePadding:
         gains = (np.where(2 * np.abs(harmonics) == given, 0.5, 1) / given).astype(dtype)
         # The kernels know one sign, so the second DFT takes the harmonics negated.
         sources, targets = sources[harmonics], targets[-harmonics]
-        self._there = plans.Padding(few, sources, gains, targets, many)
-        self._back = plans.Padding(many, targets, gains, sources, few)
+        self._there = plans.Padding(few, sources, gains, targets, many, 1.0)
+        self._back = plans.Padding(many, targets, gains, sources, few, wanted / given)
 
     def apply(self, samples: Array) -> Array:
         return self._run(self._there, samples)

@@ -53,8 +53,8 @@ class Runner:
         size, singles = self._size, np.arange(width) * width
 
         def work() -> plans.Work:
-            buffers = (aligned_zeros((size,), dtype) for _ in range(3))
-            return plans.Work(*buffers, 0 * singles, singles, 2 * singles)
+            x, values, others = (aligned_zeros((size,), dtype) for _ in range(3))
+            return plans.Work(x, values, others, 0 * singles, singles, 2 * singles)
 
         self._pool = Pool(work)
 

@@ -98,12 +98,11 @@ class LaneProjector(Projector):
         self._shape, self._shelves = lines.shape, Pool(Shelf)
 
         def tables(turn: int) -> _Shared:
-            bins = None if lines.grid is None else readout.pixel_dft(lines)
             return _Shared(
                 runner,
                 plans.folding(column_dft(lines, turn, +1), runner.width),
                 plans.chirps(grids[turn].chirp, lines.period // 2, runner.width),
-                bins and plans.folding(bins, runner.width),
+                plans.folding(readout.pixel_dft(lines), runner.width) if lines.grid else None,
             )
 
         shared = lines.for_each_cone(tables)

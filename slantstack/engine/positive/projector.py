@@ -130,7 +130,9 @@ class PositiveProjector:
 
     def subsets(self, groups: Sequence[Array], with_sums: bool = True) -> Subsets:
         ends = np.cumsum([0, *map(len, groups)])
-        sums = backend.empty_aligned((len(groups) * with_sums, *_sheet_shape(*self._shape)), self.dtype)
+        sums = backend.empty_aligned(
+            (len(groups) * with_sums, *_sheet_shape(*self._shape)), self.dtype
+        )
         return Subsets(np.concatenate(groups), ends, sums, np.zeros(len(groups), self.dtype))
 
     def pixels(self, sheets: Array) -> Array:

@@ -121,6 +121,11 @@ class Filling:
             angles, least, lines.dtype, runner.is_wanted(lines)
         )
         views = np.arange(resampler.count if directed else resampler.count // 2)
+        # A half turn from -45 degrees has two cones that are alike, and share their tables.
+        self._earlier = (
+            math.floor(resampler.count * (resampler.start / _TURN + 1 / 8) + 1e-9) * is_mirrored
+        )
+        views -= self._earlier
         self.geometry = ParallelBeam(
             scan.image_shape,
             (resampler.start + views * (_TURN / resampler.count)) % _TURN,
@@ -142,7 +147,7 @@ class Filling:
             return self._resampler.apply(data)
         if self._shares is None:
             turn = self._resampler.apply(_unrolled(self._centring.apply(data)))
-            return _rolled(turn, self._centring.bins)
+            return _rolled(np.roll(turn, self._earlier, axis=0), self._centring.bins)
         turn = self._resampler.apply(self._centring.apply(data * self._shares))
         own, opposite = np.split(turn, 2)
         return np.asarray(own + opposite[..., ::-1])
@@ -151,7 +156,7 @@ class Filling:
         if self._centring is None:
             return self._resampler.transpose(filled)
         if self._shares is None:
-            turn = self._resampler.transpose(_unrolled(filled))
+            turn = self._resampler.transpose(np.roll(_unrolled(filled), -self._earlier, axis=0))
             return self._centring.transpose(_rolled(turn, self._centring.bins))
         centred = self._resampler.transpose(np.concatenate([filled, filled[..., ::-1]]))
         return np.asarray(self._centring.transpose(centred) * self._shares)

@@ -60,8 +60,8 @@ class _Compiled:
         bins.counts[:], self._bins = self.counts, bins
         sums = projector.pixels(self._subsets.sums)
         self.sensitivity = np.where(problem.support, sums.sum(axis=0), 0)
-        has_counts, least = self._bins.counts.any(axis=1), _LEAST_FACTOR * (len(groups) > 1)
-        self._subsets.least[:] = [least if has_counts[views].any() else np.nan for views in groups]
+        least = _LEAST_FACTOR * (len(groups) > 1)
+        self._subsets.least[:] = [least if bins.counts[views].any() else np.nan for views in groups]
 
     def apply(self, image: Array, floor: Array) -> tuple[Array, float]:
         return self._projector.update(image, floor, self._depths, self._bins, self._subsets)
