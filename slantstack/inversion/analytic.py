@@ -126,9 +126,8 @@ def fbp_linear(op: Operator, values: Array, settings: Settings, transpose: bool)
     """
     core = solvable_core(op)
     values = core.checked_input(values, to_data=transpose)
-    return _each_item(
-        _for_batch(core, values, settings.scheme, transpose), values, settings, transpose
-    )
+    core = _for_batch(core, values, settings.scheme, transpose)
+    return _each_item(core, values, settings, transpose)
 
 
 def fbp_applies(geometry: Linogram | ParallelBeam, attenuated: bool) -> bool:

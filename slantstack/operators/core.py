@@ -37,6 +37,8 @@ class Core(ABC):
     is_complex = False
     bytes = 0.0
     """About how much memory one projection takes."""
+    in_volume = False
+    """Whether this is the twin that `for_batch` gives a large batch."""
     at_once = 1
     """If more than 1, `item` takes a stack of so many items, or of the rest of the last axis."""
 
@@ -179,7 +181,7 @@ class Core(ABC):
                 at = (*row, slice(first, first + size) if size > 1 else first)
                 out[at] = linear(index)(values[at])
 
-            if len(runs) >= _MANY_RUNS:
+            if self.in_volume and len(runs) >= _MANY_RUNS:
                 # Threads that all build the tables at once would mostly wait for the GIL.
                 with threads.budget(1):
                     self.cache.get(("first run", to_data), lambda: fill(runs.pop(0)))

@@ -54,10 +54,7 @@ def save_preview(
     norm = canvas.scale(volume, limits)
     # One colour bar, ticks on the outside alone and a fixed layout: else drawing takes seconds.
     columns = min(len(shown), _PREVIEW_COLUMNS)
-    rows, (up, across) = (
-        -(-len(shown) // columns),
-        np.multiply(volume.shape[1:], geometry.pixel_size / 2),
-    )
+    rows = -(-len(shown) // columns)
     width, height = columns * _CELL + 2 * _BORDER, rows * _CELL + _BORDER
     figure.set_layout_engine("none")
     figure.set_size_inches(width, height)
@@ -68,14 +65,8 @@ def save_preview(
     for place, k in enumerate(shown):
         row, column = divmod(place, columns)
         ax = add_axes(_BORDER + column * _CELL, _BORDER + (rows - 1 - row) * _CELL, _SIDE, _SIDE)
-        drawn = ax.imshow(
-            volume[k],
-            "gray",
-            norm,
-            extent=(-across, across, -up, up),
-            origin="upper",
-            aspect="equal",
-        )
+        drawn = canvas.pixels(ax, volume[k], geometry, norm, "gray")
+        # Without a height, the title would search for a free one.
         ax.set_title(f"slice {first + k}", y=1)
         ax.set(xlabel="x (cm)", ylabel="y (cm)")
         ax.xaxis.set_visible(place + columns >= len(shown))

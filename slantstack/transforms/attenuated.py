@@ -68,10 +68,9 @@ class AttenuatedCore(PlanarCore):
         return 1 << 17 if len(self.maps) > 1 else 0
 
     def make_model(self, index: int) -> Attenuated:
-        first, count = index % len(self.maps), self.at_once
-        return self.choice.model(
-            self.tables, self.maps[slice(first, first + count) if count > 1 else first]
-        )
+        first = index % len(self.maps)
+        maps = self.maps[first : first + self.at_once] if self.at_once > 1 else self.maps[first]
+        return self.choice.model(self.tables, maps)
 
     def slice(self, index: int) -> Slice:
         def make() -> Slice:

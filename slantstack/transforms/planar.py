@@ -40,8 +40,6 @@ class PlanarCore(Core):
     """Whether the data of a line depend on which way the photons travel it."""
     tol = 0.0
     """The error that the plain slant stack may leave."""
-    in_volume = False
-    """Whether this is the twin for large batches, whose stages are all compiled."""
 
     def __init__(self, geometry: PlanarGeometry, dtype: DTypeLike, workers: int | None) -> None:
         if not isinstance(geometry, PlanarGeometry):

@@ -6,6 +6,7 @@ import pytest
 import slantstack as ss
 from slantstack import errors
 from slantstack.engine.lines import Lines
+from slantstack.engine.positive import projector as projector_module
 from slantstack.engine.positive.projector import PositiveProjector
 from slantstack.inversion.families.planar import PlanarInverter
 from slantstack.inversion.families.subsets import interleaved
@@ -165,7 +166,9 @@ def test_a_faint_map_is_not_taken_for_air():
     assert 1 - found[0, 16] == pytest.approx(31e-14, rel=0.2, abs=0)
 
 
-@pytest.mark.parametrize("case", ["plain", "weights", "background", "support", "empty subset"])
+@pytest.mark.parametrize(
+    "case", ["plain", "weights", "background", "support", "empty subset", "long"]
+)
 def test_a_compiled_pass_is_the_one_in_numpy(rng, monkeypatch, case):
     geometry = beam(27, 20, bins=31, axis_offset=0.7)
     op, counts = attenuated(geometry), rng.poisson(30 * exact(geometry))
@@ -174,6 +177,8 @@ def test_a_compiled_pass_is_the_one_in_numpy(rng, monkeypatch, case):
         "background": {"background": 0.3 * rng.random(counts.shape)},
         "support": {"support": np.hypot(*geometry.points()) < 0.7 + 0.2 * rng.random((27, 27))},
     }.get(case, {})
+    if case == "long":
+        monkeypatch.setattr(projector_module, "_UNINTERRUPTED", 0)
     if case == "empty subset":
         counts[1::4] = 0
     with errors.quiet():

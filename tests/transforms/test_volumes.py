@@ -97,6 +97,7 @@ def test_a_volume_is_a_loop_to_rounding(rng, kind, geometry):
         (beam(32, 40), {"scheme": "bal-moireau"}),
         (beam_at(40, np.arange(0, 360, 9) + np.arange(40) % 3), {}),
         (GEOMETRIES["linogram"], {"window": "hann"}),
+        (linogram(68), {}),
         (GEOMETRIES["fan"], {}),
     ],
 )

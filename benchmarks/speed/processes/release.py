@@ -43,12 +43,12 @@ class Case(NamedTuple):
 
 
 _TURN = Scene(128, 120, whole_turn=True)
-_MAPS = _TURN.but(attenuated=True, slices=32)
+_MAPS = _TURN.but(attenuated=True, slices=128)
 CASES = [
-    Case("OSEM, 32 maps, with set-up", "osem", _MAPS, with_setup=True),
-    Case("plain OSEM, 32 slices", "osem", _TURN.but(slices=32)),
-    Case("`AttenuatedRadon`, 32 maps, with set-up", "forward", _MAPS, with_setup=True),
-    Case("`fbp`, 32 maps, with set-up", "fbp", _MAPS, with_setup=True),
+    Case("OSEM, 128 maps, with set-up", "osem", _MAPS, with_setup=True),
+    Case("plain OSEM, 128 slices", "osem", _TURN.but(slices=128)),
+    Case("`AttenuatedRadon`, 128 maps, with set-up", "forward", _MAPS, with_setup=True),
+    Case("`fbp`, 128 maps, with set-up", "fbp", _MAPS, with_setup=True),
     Case("`Radon`, 128 slices", "forward", _TURN.but(slices=128)),
     Case("plain `fbp`, 128 slices", "fbp", _TURN.but(slices=128)),
     Case("plain `fbp`, 2 slices, n=1024, 1200 views", "fbp", Scene(1024, 1200, slices=2)),

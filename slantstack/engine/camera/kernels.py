@@ -10,9 +10,7 @@ from typing import Any
 from slantstack.checks import Array
 from slantstack.engine.camera.ladder import View
 from slantstack.numerics.compiled import inline, nonallocating, unsigned
-from slantstack.numerics.vectors import load, prefetch, splat, store
-
-Lanes = tuple[int, ...]
+from slantstack.numerics.vectors import Lanes, add, load, prefetch, splat, store
 
 _BITS = 40
 
@@ -67,11 +65,6 @@ def _sample(block: Array, cell: int, down: Any, right: Any, lanes: Lanes) -> Any
 
 
 @inline
-def _add(array: Array, at: int, value: Any, lanes: Lanes) -> None:
-    store(array, at, load(array, at, lanes) + value)
-
-
-@inline
 def _half_step(depth: Any) -> Any:
     """A Pade approximant of `exp(-depth / 2)`, positive for every depth."""
     even, odd = depth * depth + 48, depth * 12
@@ -109,8 +102,8 @@ def gather(
                 ahead = escaping * half
             if emits[unsigned(cell)]:
                 value = _sample(volume, cell, down, right, lanes) * escaping
-                _add(ladder, at, value * shares[k, 0], lanes)
-                _add(ladder, at + rung, value * shares[k, 1], lanes)
+                add(ladder, at, value * shares[k, 0])
+                add(ladder, at + rung, value * shares[k, 1])
 
 
 @nonallocating
@@ -146,10 +139,10 @@ def spread(
             lower = value * down
             upper = value - lower
             upper_right, lower_right = upper * right, lower * right
-            _add(volume, cell * width, upper - upper_right, lanes)
-            _add(volume, (cell + 1) * width, upper_right, lanes)
-            _add(volume, (cell + side) * width, lower - lower_right, lanes)
-            _add(volume, (cell + side + 1) * width, lower_right, lanes)
+            add(volume, cell * width, upper - upper_right)
+            add(volume, (cell + 1) * width, upper_right)
+            add(volume, (cell + side) * width, lower - lower_right)
+            add(volume, (cell + side + 1) * width, lower_right)
 
 
 @inline

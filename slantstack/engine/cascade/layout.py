@@ -15,8 +15,8 @@ from slantstack.numerics.real_dft import Band, RealDFT
 from slantstack.numerics.scratch import Pool, Shelf
 
 _VIEWS_AT_ONCE = 64
-# The lanes' scratch does not grow with a run, and each call holds the GIL for a while.
-_VIEWS_AT_ONCE_ON_LANES = 96
+# Fewer calls hold the GIL less.
+_VIEWS_AT_ONCE_IN_VOLUME = 96
 
 
 class _Dense:
@@ -62,7 +62,8 @@ class Layout:
         self._rising = (1j * real_dft.frequencies(lines.period)).astype(lines.complex_dtype)
         self._secants = lines.secants[:, None].astype(dtype)
 
-        runs = lines.blocks(_VIEWS_AT_ONCE_ON_LANES if on_lanes else _VIEWS_AT_ONCE)
+        # A tree serves all layouts with these slopes, so their runs must agree.
+        runs = lines.blocks(_VIEWS_AT_ONCE_IN_VOLUME if lines.in_volume else _VIEWS_AT_ONCE)
         self._readout = LaneReadout(lines, runs) if on_lanes else tables.readouts[turn]
         self._runs: dict[int, list[slice]] = {}
         for run in runs:

@@ -12,12 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fractional_fft import backend
+from fractional_fft import backend, threads
 from slantstack.checks import Array
 from slantstack.engine.lines import Lines
 from slantstack.engine.positive import layout
 from slantstack.engine.positive.layout import MARGIN, PHASES, Bins, Body, Scratch, Sheets, Subsets
 from slantstack.numerics.scratch import Pool, aligned_zeros
+
+# A kernel does not hear Ctrl-C. From so many pixels times views it takes a subset at a time.
+_UNINTERRUPTED = 1 << 27
 
 
 def _whole(length: int) -> int:
@@ -84,10 +87,9 @@ class PositiveProjector:
     def __init__(
         self, lines: Lines, mu: Array | float = 0.0, pool: Pool[_Space] | None = None
     ) -> None:
-        from slantstack.engine.positive.kernels import sweep
         from slantstack.numerics.compiled import vector_bytes
 
-        self._sweep, self._lanes = sweep, (0,) * (vector_bytes() // lines.dtype.itemsize)
+        self._lanes = (0,) * (vector_bytes() // lines.dtype.itemsize)
         self.dtype, self._shape = lines.dtype, lines.shape
         self.data_shape = len(lines), lines.bins
         self._pool = pool or spaces(lines.shape, lines.dtype)
@@ -142,17 +144,36 @@ class PositiveProjector:
         self, task: int, image: Array | float, depths: Array, bins: Bins, subsets: Subsets
     ) -> None:
         """Any task but OSEM. Weights are spread back only where the image is not zero."""
-        with self._pool.lent() as (body, scratch):
-            body.image[1][self._pixels], body.depths[1][self._pixels] = image, depths
-            self._sweep(self._rays, body, bins, subsets, task, scratch, self._lanes)
+        with self._pool.lent() as space:
+            self._sweep(task, image, depths, bins, subsets, space)
 
     def update(
         self, image: Array, floor: Array, depths: Array, bins: Bins, subsets: Subsets
     ) -> tuple[Array, float]:
         """The image after a pass of OSEM, and the squared misfit that the subsets met."""
-        with self._pool.lent() as (body, scratch):
-            body.image[1][self._pixels], body.depths[1][self._pixels] = image, depths
-            body.floor[self._pixels] = floor
-            task = layout.UPDATE
-            misfit = self._sweep(self._rays, body, bins, subsets, task, scratch, self._lanes)
-            return self.pixels(body.image[1]).copy(), misfit
+        with self._pool.lent() as space:
+            space.body.floor[self._pixels] = floor
+            misfit = self._sweep(layout.UPDATE, image, depths, bins, subsets, space)
+            return self.pixels(space.body.image[1]).copy(), misfit
+
+    def _sweep(
+        self,
+        task: int,
+        image: Array | float,
+        depths: Array,
+        bins: Bins,
+        subsets: Subsets,
+        space: _Space,
+    ) -> float:
+        from slantstack.engine.positive.kernels import sweep
+
+        body, scratch = space
+        body.image[1][self._pixels], body.depths[1][self._pixels] = image, depths
+        views, ends, sums, least = subsets
+        step = len(least) if len(views) * depths.size < _UNINTERRUPTED else 1
+        misfit = 0.0
+        for k in range(0, len(least), step):
+            threads.checkpoint()
+            some = Subsets(views, ends[k : k + step + 1], sums[k : k + step], least[k : k + step])
+            misfit += sweep(self._rays, body, bins, some, task, scratch, self._lanes)
+        return misfit

@@ -122,9 +122,8 @@ class Filling:
         )
         views = np.arange(resampler.count if directed else resampler.count // 2)
         # A half turn from -45 degrees has two cones that are alike, and share their tables.
-        self._earlier = (
-            math.floor(resampler.count * (resampler.start / _TURN + 1 / 8) + 1e-9) * is_mirrored
-        )
+        before_start = resampler.count * (resampler.start / _TURN + 1 / 8)
+        self._earlier = math.floor(before_start + 1e-9) if is_mirrored else 0
         views -= self._earlier
         self.geometry = ParallelBeam(
             scan.image_shape,
