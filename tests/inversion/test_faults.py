@@ -157,3 +157,10 @@ def test_a_point_on_the_axis_may_spill_into_the_next_bins(rng, offset):
     geometry = ss.ParallelBeam(32, np.arange(60) * np.pi / 30, axis_offset=offset)
     means = Phantom([Ellipse(1, (0, 0), (1, 1))]).project(geometry, rays_per_bin=8)
     assert ss.reconstruct(ss.Radon(geometry), rng.poisson(150 * means)).converged
+
+
+def test_a_frozen_bin_may_thaw_in_every_fifth_view(rng):
+    op, means, _ = expected(3e4, 32, 40)
+    counts = rng.poisson(means)
+    counts[np.arange(40) % 5 != 2, 9] = 30
+    assert "is stuck" in solved(op, counts, maxiter=1, smoothing=0)[1]

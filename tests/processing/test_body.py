@@ -4,6 +4,7 @@ import pytest
 import slantstack as ss
 from slantstack import body_outline
 from slantstack.phantoms import Ellipse, Phantom
+from slantstack.processing import body as body_module
 
 
 def scan(span=2 * np.pi, **options):
@@ -43,3 +44,19 @@ def test_scatter_alone_marks_the_cylinder_around_hot_rods(public_data):
     study = ss.read(public_data / "stir_cylinder" / "input.hs")
     areas = body_outline(study.geometry, study.data).sum(axis=(1, 2))
     assert np.sqrt(areas / np.pi) * study.geometry.pixel_size == pytest.approx(10, abs=0.5)
+
+
+@pytest.mark.parametrize("stretch", [1.0, 0.4])
+def test_every_pixel_has_its_depth_below_the_outline(monkeypatch, stretch):
+    def reach(geometry, sinogram, normals):
+        return np.hypot(11.3 * np.cos(normals), 11.3 * stretch * np.sin(normals))
+
+    monkeypatch.setattr(body_module, "_reach", reach)
+    geometry, normals = (
+        ss.ParallelBeam(40, np.arange(8.0), pixel_size=0.7),
+        np.radians(np.r_[:360:4]),
+    )
+    x, y = (axis[..., None] for axis in geometry.points())
+    depths = (reach(None, None, normals) - x * np.cos(normals) - y * np.sin(normals)).min(axis=-1)
+    found = ss.body_outline(geometry, np.ones((8, 40)))
+    assert found == pytest.approx(np.clip(depths / 0.7 + 0.5, 0, 1), abs=1e-12)

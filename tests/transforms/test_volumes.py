@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from decimal import Decimal
 
 import dask.array as da
 import numpy as np
@@ -215,3 +216,14 @@ def test_thin_strips_lose_no_digit(monkeypatch, dtype, bound, depth):
     found = project()
     monkeypatch.setattr(tree, "_THIN", dict.fromkeys(tree._THIN, 0))
     assert error(found, project()) < bound
+
+
+@pytest.mark.parametrize(("dtype", "most"), tree._THIN.items())
+def test_a_strip_is_thin_while_the_approximant_is_right_to_rounding(dtype, most):
+    from slantstack.engine.cascade import kernels
+
+    def miss(x):
+        even, odd = kernels._pade.py_func(Decimal(x))
+        return abs((even + odd) / (even - odd) / Decimal(x).exp() - 1)
+
+    assert miss(most) < float(np.finfo(dtype).eps) < miss(1.3 * most)

@@ -238,13 +238,18 @@ def _weighted(stage: Stage, out: Array, along: int, against: int, i: int) -> Any
 
 
 @nonallocating
-def split(stage: Stage, routes: Array, fields: Array, out: Array) -> None:
-    """Adds the transpose of `merge`, applied to `out`, to `fields`."""
+def split(stage: Stage, routes: Array, fields: Array, out: Array, clears: bool) -> None:
+    """Adds the transpose of `merge`, applied to `out`, to `fields`.
+
+    If it `clears` them first, it does so a strip at a time, which is then in the cache.
+    """
     maps, level, _, taps, lanes = stage[:5]
     radix, heights = level.starts.shape[1], maps.shape[2]
     (strips, made, slopes, tall), zero, width = out.shape, splat(0, out, lanes), len(lanes)
     for strip in range(strips):
-        eldest = _children(stage, strip)[0]
+        eldest, children = _children(stage, strip)
+        if clears:
+            _clear(fields, eldest * fields[0].size, children * fields[0].size, lanes)
         for slope in range(slopes):
             weights = numbers(level.blends, slope * len(taps), taps)
             for child in range(_depths(stage, strip, slope)):

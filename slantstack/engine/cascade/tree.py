@@ -120,12 +120,11 @@ class Tree:
         """The transpose: from the views that `give` fills to the leaves that `gather` reads."""
         top, every = len(self._levels) - 1, slice(0, len(self._maps[-1]))
         with self._borrowed(top, every, fields) as strips:
-            strips.fill(0)
-            for runs in self._layout.runs(fields.sides):
+            for place, runs in enumerate(self._layout.runs(fields.sides)):
                 stage, routes, rows = self._last_level(fields, runs)
                 for views, part in self._by_run(runs, rows):
                     give(views, part)
-                self._kernels.split(stage, routes, strips, rows)
+                self._kernels.split(stage, routes, strips, rows, place == 0)
             self._spread(fields, gather, top, every, strips)
 
     def _spread(
@@ -139,10 +138,8 @@ class Tree:
         def split(group: tuple[slice, slice]) -> None:
             parents, children = group
             with self._borrowed(depth - 1, children, fields) as below:
-                below.fill(0)
-                self._kernels.split(
-                    self._stage(depth - 1, children), routes, below, values[parents]
-                )
+                stage = self._stage(depth - 1, children)
+                self._kernels.split(stage, routes, below, values[parents], True)
                 self._spread(fields, gather, depth - 1, children, below)
 
         threads.each(split, self._groups(depth, strips), values.size)
