@@ -71,5 +71,6 @@ def save_preview(
         ax.set(xlabel="x (cm)", ylabel="y (cm)")
         ax.xaxis.set_visible(place + columns >= len(shown))
         ax.yaxis.set_visible(column == 0)
-    figure.colorbar(drawn, cax=add_axes(_BORDER + columns * _CELL - _GAP, _BORDER, _GAP, _SIDE))
+    beside_top_row = _BORDER + columns * _CELL - _GAP, _BORDER + (rows - 1) * _CELL
+    figure.colorbar(drawn, cax=add_axes(*beside_top_row, _GAP, _SIDE))
     save(figure, path)

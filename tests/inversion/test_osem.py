@@ -197,3 +197,12 @@ def test_no_bit_depends_on_the_slices_that_came_before(rng):
     whole = osem(ss.AttenuatedRadon(geometry, maps, workers=1), counts, support=supports)
     last = osem(ss.AttenuatedRadon(geometry, maps[2]), counts[2], support=supports[2])
     assert np.array_equal(whole.image[2], last.image)
+
+
+@pytest.mark.parametrize(("n", "bins"), [(65, 64), (96, 48)])
+def test_no_pixel_falls_between_the_rays_of_a_fan(n, bins):
+    angles = np.arange(90) * np.pi / 45
+    fan = ss.FanBeam(n, angles, focal_length=3, bins=bins, spacing=0.7 / bins, pixel_size=2 / n)
+    double, single = (osem(ss.Radon(fan, dtype=t), SOURCE.project(fan)).image for t in "df")
+    assert error(single, double) < 1e-5
+    assert error(double, SOURCE.image(fan)) < 0.05

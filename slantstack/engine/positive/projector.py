@@ -85,8 +85,13 @@ class PositiveProjector:
     """Some views, with the weight `exp(mu t)` for `mu` per pixel, and any map."""
 
     def __init__(
-        self, lines: Lines, mu: Array | float = 0.0, pool: Pool[_Space] | None = None
+        self,
+        lines: Lines,
+        mu: Array | float = 0.0,
+        pool: Pool[_Space] | None = None,
+        reach: float = 0.0,
     ) -> None:
+        """`backproject` spreads a bin as far as the next, and over at least `reach` pixels."""
         from slantstack.numerics.compiled import vector_bytes
 
         self._lanes = (0,) * (vector_bytes() // lines.dtype.itemsize)
@@ -105,7 +110,7 @@ class PositiveProjector:
             sides=np.array([lines.sides(0), lines.sides(1)]),
             # A ray is a thin line, unless the bins are so wide that it would skip pixels.
             thin=_tents(lines, gains, np.abs(lines.steps) - 1),
-            wide=_tents(lines, gains, np.abs(lines.steps)),
+            wide=_tents(lines, gains, np.maximum(np.abs(lines.steps), reach * lines.secants)),
         )
 
     def forward(self, image: Array, depths: Array) -> Array:

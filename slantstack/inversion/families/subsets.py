@@ -10,8 +10,13 @@ from slantstack.engine.positive.projector import PositiveProjector, spaces
 from slantstack.engine.rebinning import Rebinning
 from slantstack.geometry import FanBeam
 from slantstack.geometry.base import at_angles
+from slantstack.geometry.fan import Spread
 from slantstack.numerics.linear import Linear, LinearMap, Pair
 from slantstack.transforms.planar import PlanarCore
+
+# A fan's ray is spread back over this share of the way to the next. With a half or less, the pixel
+# on the axis could lie between the rays of every view. The whole way blurs edges more.
+_FAN_REACH = 0.75
 
 
 class Subset(NamedTuple):
@@ -34,16 +39,17 @@ class PositiveViews:
 
     def __init__(self, core: PlanarCore, views: Array) -> None:
         self.views = views
-        self._rebinning = None
+        self._rebinning, reach = None, 0.0
         geometry, mu = core.geometry, core.mu_per_pixel()
         if isinstance(geometry, FanBeam):
             fan = at_angles(geometry, geometry.angles[views])
             self._rebinning = Rebinning(fan, core.dtype, taps=2)
             lines = Lines.of(self._rebinning.parallel, core.dtype)
+            reach = _FAN_REACH * float(np.diff(Spread(fan).edges).max()) / fan.pixel_size
         else:
             lines = core.tables.lines.picked(views)
         pool = core.cache.get("spaces", lambda: spaces(lines.shape, core.dtype))
-        self.projector = PositiveProjector(lines, mu[views] if mu.ndim else mu, pool)
+        self.projector = PositiveProjector(lines, mu[views] if mu.ndim else mu, pool, reach)
 
     def through(self, depths: Array, exact: bool = False) -> LinearMap:
         """With one slice's map. The adjoint interpolates, unless it is to be `exact`."""
