@@ -94,7 +94,8 @@ class ParallelInverter(PlanarInverter):
         if on_image:
             options = settings.window, settings.cutoff, float(self._lines.spacings.max())
             steps.append(symmetric(slicewise(lambda image: smoothed(image, *options))))
-        if filling is not None or on_image:
+        # Filled views see the same field, unless their detector had to be centred.
+        if on_image or (filling is not None and not filling.keeps_bins):
             inside = core.cache.get("field", self.seen if core.is_directed else self.field)
             steps.append(symmetric(lambda image: image * inside))
         return chain_pairs(core.dtype, *steps)

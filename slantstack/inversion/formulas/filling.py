@@ -123,7 +123,7 @@ class Filling:
         views = np.arange(resampler.count if directed else resampler.count // 2)
         # A half turn from -45 degrees has two cones that are alike, and share their tables.
         before_start = resampler.count * (resampler.start / _TURN + 1 / 8)
-        self._earlier = math.floor(before_start + 1e-9) if is_mirrored else 0
+        self._earlier = math.floor(before_start + 1e-9) % len(views) if is_mirrored else 0
         views -= self._earlier
         self.geometry = ParallelBeam(
             scan.image_shape,
@@ -133,6 +133,7 @@ class Filling:
             pixel_size=scan.pixel_size,
             axis_offset=scan.axis_offset if directed else 0.0,
         )
+        self.keeps_bins = self.geometry.axis_offset == scan.axis_offset
 
     def apply(self, data: Array) -> Array:
         """Of one slice, or a stack."""
@@ -146,7 +147,7 @@ class Filling:
             return self._resampler.apply(data)
         if self._shares is None:
             turn = self._resampler.apply(_unrolled(self._centring.apply(data)))
-            return _rolled(np.roll(turn, self._earlier, axis=0), self._centring.bins)
+            return _rolled(turn, self._centring.bins, self._earlier)
         turn = self._resampler.apply(self._centring.apply(data * self._shares))
         own, opposite = np.split(turn, 2)
         return np.asarray(own + opposite[..., ::-1])
@@ -169,14 +170,16 @@ def _unrolled(data: Array) -> Array:
     return turn
 
 
-def _rolled(turn: Array, bins: int) -> Array:
-    """The inverse of `_unrolled`. A middle bin takes the mean of its two values."""
-    own, opposite = np.split(turn, 2)
-    half = own.shape[-1]
-    data = np.empty((*own.shape[:-1], bins), turn.dtype)
-    data[..., :half], data[..., ::-1][..., :half] = own, opposite
+def _rolled(turn: Array, bins: int, earlier: int = 0) -> Array:
+    """The inverse of `_unrolled`, from so many views `earlier`. A middle bin takes its mean."""
+    views, half = len(turn) // 2, turn.shape[-1]
+    data = np.empty((views, *turn.shape[1:-1], bins), turn.dtype)
+    data[:earlier, ..., :half] = turn[len(turn) - earlier :]
+    data[earlier:, ..., :half] = turn[: views - earlier]
+    opposite = turn[views - earlier :][:views]
+    data[..., half:] = opposite[..., : bins - half][..., ::-1]
     if bins % 2:
-        data[..., half - 1] = (own[..., -1] + opposite[..., -1]) / 2
+        data[..., half - 1] = (data[..., half - 1] + opposite[..., -1]) / 2
     return data
 
 
