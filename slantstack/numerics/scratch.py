@@ -12,6 +12,9 @@ from slantstack.checks import Array
 
 Space = TypeVar("Space")
 
+# In bytes. Beside the work on a larger array, its page faults are slight.
+_LARGEST_KEPT = 1 << 26
+
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     array = backend.empty_aligned(shape, dtype)
@@ -46,6 +49,8 @@ class Shelf:
         self._memory = np.empty(0, np.uint8)
 
     def array(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-        if len(self._memory) < (size := math.prod(shape) * dtype.itemsize):
+        if (size := math.prod(shape) * dtype.itemsize) > _LARGEST_KEPT:
+            return backend.empty_aligned(shape, dtype)
+        if len(self._memory) < size:
             self._memory = backend.empty_aligned((size,), self._memory.dtype)
         return np.ndarray(shape, dtype, self._memory)

@@ -98,8 +98,10 @@ class Plan:
     def __init__(self, lines: Lines, stencils: Stencils) -> None:
         n, height, slopes, dtype = lines.width, lines.height, lines.slopes, lines.dtype
         self.stencils, taps = stencils, stencils.taps
-        # Opposite views go through the last level together, as they do through the others.
-        radices = cheapest_radices(n, len(slopes) // (1 + lines.is_opposed), stencils)
+        # Opposite views go through the last level together. If that spares a level, it is faster
+        # and more accurate too.
+        counts = len(slopes), len(slopes) // (1 + lines.is_opposed)
+        radices = min((cheapest_radices(n, count, stencils) for count in counts), key=len)
         widths = [math.prod(radices[:depth]) for depth in range(len(radices) + 1)]
         self.strips = [*(math.ceil(n / width) for width in widths), 1]
 
