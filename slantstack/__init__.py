@@ -19,7 +19,7 @@ from slantstack.inversion import (
     noise_level,
     reconstruct,
 )
-from slantstack.io import Study, read, read_map, write
+from slantstack.io import Study, join_beds, read, read_map, to_activity, write
 from slantstack.operators import Operator
 from slantstack.processing import (
     better_orientation,
@@ -76,6 +76,7 @@ __all__ = [
     "half_scan_operators",
     "ippfft",
     "ippfft3",
+    "join_beds",
     "noise_level",
     "phantoms",
     "plot",
@@ -85,5 +86,6 @@ __all__ = [
     "read_map",
     "reconstruct",
     "suppress_ringing",
+    "to_activity",
     "write",
 ]

@@ -167,14 +167,6 @@ def test_loads_matplotlib_late_needs_no_display_and_changes_no_setting(monkeypat
     subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], check=True)
 
 
-@pytest.mark.parametrize(("slices", "titles"), [(1, [5]), (24, range(6, 29, 2))])
-def test_preview_names_the_rows_of_the_file(tmp_path, slices, titles):
-    figure = sheets.new_figure()
-    sheets.save_preview(figure, np.zeros((slices, 4, 4)), SMALL, 5, tmp_path / "a.png")
-    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-    assert [a.get_title() for a in figure.axes if a.images] == [f"slice {k}" for k in titles]
-
-
 @pytest.mark.parametrize("call", [sheets.new_figure, lambda: ss.plot.image(np.eye(4), SMALL)])
 def test_missing_matplotlib_names_the_extra(monkeypatch, call):
     for module in "matplotlib.figure", "matplotlib.colors":

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +11,15 @@ from slantstack.cli.options import refuse_idle
 from slantstack.io import Study
 from slantstack.io.camera import MM_PER_CM
 from slantstack.io.images import placing, units
-from slantstack.io.maps import AttenuationMap, read_map
+from slantstack.io.maps import AttenuationMap, Placed, place
+from slantstack.io.study import live_rows
 from slantstack.processing.body import body_outline, widths
 from slantstack.processing.orientation import better_orientation
 from slantstack.transforms import ALGORITHMS
 
 # They go to the operator under their own names; its defaults hold for those not given.
 OPERATOR_OPTIONS = ("algorithm", "terms", "tol")
-_FILE_OPTIONS = ("mu_unit", "energy", "mu_align", "mu_voxel")
+_FILE_OPTIONS = ("mu_unit", "kvp", "mu_align", "mu_voxel")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a map or a CT, or a value in 1/cm that fills the body's outline",
     )
     add("--mu-unit", choices=units.UNITS, help="(default: the file's own, else 1/cm)")
-    add("--energy", type=float, metavar="KEV", help="of the photons, for HU or g/cm3")
+    add("--energy", type=float, metavar="KEV", help="of the photons, for a CT or a collimator")
+    add("--kvp", type=float, metavar="KV", help="of the CT's tube (default: the file's, else 120)")
     add("--mu-align", choices=placing.ALIGNMENTS, help="(default: position, if both files tell)")
     add("--mu-voxel", type=float, nargs="+", metavar="MM", help="of an array: [slice] pixel")
     add("--algorithm", choices=ALGORITHMS, help="of the attenuated transform (default: auto)")
@@ -45,29 +48,43 @@ def _number_or_name(text: str) -> float | str:
     return text
 
 
-def load(args: argparse.Namespace, study: Study, slices: slice) -> AttenuationMap | None:
-    """The map of the chosen slices, if one is asked for."""
+def placed(args: argparse.Namespace, study: Study, slices: slice) -> Placed | None:
+    """The map's file, if one is given. `study` spans all beds."""
+    is_file, is_named = isinstance(args.mu, str), isinstance(args.collimator, str)
     refuse_idle(args, OPERATOR_OPTIONS, args.mu is not None, "a map from --mu")
-    refuse_idle(args, _FILE_OPTIONS, isinstance(args.mu, str), "a file for --mu")
-    if args.mu is None:
-        return None
-    if study.kind != "emission":
+    refuse_idle(args, _FILE_OPTIONS, is_file, "a file for --mu")
+    refuse_idle(args, ("energy",), is_file or is_named, "a file for --mu, or a named --collimator")
+    if args.mu is not None and study.kind != "emission":
         raise ValueError(f"--mu is given, but is for emission data, and these are {study.kind}")
+    if not is_file:
+        return None
+    voxel_size = args.mu_voxel and np.divide(args.mu_voxel, MM_PER_CM)
+
+    def read(study: Study, energy: float | None) -> Placed:
+        return place(
+            args.mu, study, slices, args.mu_unit, energy, args.mu_align, voxel_size, args.kvp
+        )
+
+    if is_named and args.energy is not None:
+        # The energy may be meant for the collimator alone, so it need not mean a CT.
+        with contextlib.suppress(ValueError):
+            return read(replace(study, energy=args.energy), None)
+    return read(study, args.energy)
+
+
+def load(
+    args: argparse.Namespace, source: Placed | None, study: Study, slices: slice
+) -> AttenuationMap | None:
+    """The map of the chosen slices, if one is asked for."""
     if isinstance(args.mu, float):
         return _uniform(units.uniform("--mu", args.mu), study, slices)
-    return read_map(
-        args.mu,
-        study,
-        slices=slices,
-        unit=args.mu_unit,
-        energy=args.energy,
-        align=args.mu_align,
-        voxel_size=args.mu_voxel and np.divide(args.mu_voxel, MM_PER_CM),
-    )
+    return source.on(study, slices) if source else None
 
 
 def _uniform(mu: float, study: Study, slices: slice) -> AttenuationMap:
-    inside = body_outline(study.geometry, study.data, slices)
+    # Scatter reaches beyond the skin, whether it is modelled or not.
+    primary = study.data if study.scatter is None else study.data - study.scatter
+    inside = body_outline(study.geometry, primary * study.live, slices)
     wide, deep = (console.span(lengths, ".1f") for lengths in widths(study.geometry, inside))
     return AttenuationMap(
         mu * inside,
@@ -77,10 +94,13 @@ def _uniform(mu: float, study: Study, slices: slice) -> AttenuationMap:
     )
 
 
-def check(args: argparse.Namespace, study: Study, slices: slice, mu: AttenuationMap) -> None:
+def check(args: argparse.Namespace, study: Study, mu: AttenuationMap) -> None:
     """Warn if the data fit clearly better in another orientation."""
-    from_file = isinstance(args.mu, str)
-    found = better_orientation(study.geometry, study.data[slices], mu.values, move_map=from_file)
+    from_file, live = isinstance(args.mu, str), live_rows(study)
+    maps = mu.values if mu.values.ndim == 2 else mu.values[live]
+    if not live.any():
+        return
+    found = better_orientation(study.geometry, study.data[live], maps, move_map=from_file)
     if found is None:
         return
     changes = ["the photons' direction reversed"] * found.reversed_photons

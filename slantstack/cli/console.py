@@ -20,6 +20,7 @@ _ADVICE = {
     "prior=TotalVariation()": "--prior tv",
     "TotalVariation()": "--prior tv",
     "counts=True": "--method osem",
+    "leave those rows out, as weights=study.live does": "name the others with --live-rows",
 }
 
 

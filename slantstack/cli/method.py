@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from slantstack import checks, inversion
-from slantstack.checks import Array
 from slantstack.cli import physics
 from slantstack.cli.options import given, refuse_idle
 from slantstack.inversion.analytic import fbp_applies
@@ -18,6 +17,7 @@ from slantstack.inversion.solvers import noise
 from slantstack.inversion.solvers.priors import Prior
 from slantstack.io import Study
 from slantstack.io.camera import MM_PER_CM
+from slantstack.io.study import live_rows
 from slantstack.numerics.windows import WINDOWS
 from slantstack.operators import Operator
 
@@ -77,6 +77,11 @@ class Method:
     options: dict[str, Any] = field(default_factory=dict)
     smooth_mm: float | None = None
     reason: str = ""
+
+    @property
+    def uses_formula(self) -> bool:
+        """Whether it needs every bin, and so takes no weights."""
+        return self.is_fbp or self.options["method"] in ("gmres", "bal", "cg")
 
     @property
     def is_plain_osem(self) -> bool:
@@ -151,12 +156,12 @@ def asked(args: argparse.Namespace, study: Study) -> Method:
     return Method(False, options | given(args, _ITERATIVE_OPTIONS), args.smooth, reason)
 
 
-def chosen(method: Method, op: Operator, study: Study, background: Array | None) -> Method:
-    """With all that was left open filled in."""
+def chosen(method: Method, op: Operator, study: Study, arrays: dict[str, Any]) -> Method:
+    """With all that was left open filled in. `arrays` are those of `reconstruct`."""
     if method.is_fbp:
         return method
     options, reason = inversion.choose_method(
-        op, study.data, background=background, smoothing=method.smoothing(study), **method.options
+        op, study.data, smoothing=method.smoothing(study), **arrays, **method.options
     )
     # It is rounded as it is printed, so that the printed options give the same volume.
     mm = float(f"{options.pop('smoothing') * study.geometry.pixel_size * MM_PER_CM:g}")
@@ -177,7 +182,12 @@ def _serves_fbp(args: argparse.Namespace, study: Study, lack: str) -> tuple[bool
         return False, lack
     if study.kind != "emission":
         return True, f"these are {study.kind} data"
-    sheets = study.data[:, np.argsort(study.geometry.angles % (2 * np.pi), kind="stable")]
+    live = live_rows(study)
+    if not np.broadcast_to(study.live, study.data.shape)[live].all():
+        return False, "the crystal is narrower than the matrix"
+    if study.geometry.n > study.geometry.bins + 1:
+        return False, "the image is wider than the detector"
+    sheets = study.data[live][:, np.argsort(study.geometry.angles % (2 * np.pi), kind="stable")]
     if inversion.noise_level(sheets) > noise.QUIET:
         return False, ""
     # Novikov's formula magnifies sharp edges as it does noise.

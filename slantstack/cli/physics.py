@@ -12,6 +12,7 @@ from slantstack.cli.attenuation import OPERATOR_OPTIONS
 from slantstack.cli.options import given, refuse_idle
 from slantstack.geometry.collimator import FWHM, TYPICAL, Collimator, rows_reached
 from slantstack.io import Study
+from slantstack.io.study import live_rows
 from slantstack.transforms import Camera
 
 # Only iterative methods can model them.
@@ -38,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         default=None,
         help="model the scatter that the windows beside the photopeak show",
+    )
+    add(
+        "--sensitivity",
+        type=float,
+        metavar="CPS_PER_MBQ",
+        help="counts/s/MBq of one head, for a source in air: gives the volume in Bq/mL",
     )
 
 
@@ -66,16 +73,21 @@ class Blur:
     facts: tuple[str, ...]
     assumptions: tuple[str, ...]
 
+    def _reach(self, study: Study) -> int:
+        width = study.geometry.bins * study.geometry.bin_size
+        return rows_reached(self.collimator, self.radius.max(), width, self.spacing)
+
     def rows(self, study: Study) -> slice:
         """The study's rows, with the neighbours that the blur reaches."""
-        width = study.geometry.n * study.geometry.pixel_size
-        margin = rows_reached(self.collimator, self.radius.max(), width, self.spacing)
-        stop = study.first_row + len(study.data)
+        margin, stop = self._reach(study), study.first_row + len(study.data)
         return slice(
             max(study.first_row - margin, 0), min(stop + margin, study.detector_rows or stop)
         )
 
     def camera(self, study: Study, mu: Array | None, workers: int | None) -> Camera:
+        """With room for the body beyond the last live row. The slices of dead rows give some."""
+        live = live_rows(study)
+        dead = min(live.argmax(), live[::-1].argmax())
         return Camera(
             study.geometry,
             len(study.data),
@@ -83,6 +95,7 @@ class Blur:
             radius=self.radius,
             collimator=self.collimator,
             slice_spacing=self.spacing,
+            margin=max(self._reach(study) - int(dead), 0),
             dtype=np.float32,
             workers=workers,
         )
@@ -90,14 +103,32 @@ class Blur:
 
 def check(args: argparse.Namespace, study: Study) -> None:
     """Refuse the options that this scan, or the other options, leave without effect."""
-    refuse_idle(args, OPTIONS, study.kind == "emission", f"emission data, not {study.kind}")
+    need = f"emission data, not {study.kind}"
+    refuse_idle(args, (*OPTIONS, "sensitivity"), study.kind == "emission", need)
     refuse_idle(args, ("radius",), args.collimator is not None, "--collimator")
     need = "a model without --collimator, which has a projector of its own"
     refuse_idle(args, OPERATOR_OPTIONS, args.collimator is None, need)
     if args.scatter and study.scatter is None:
         raise ValueError(
             "--scatter is given, but needs an energy window beside the photopeak, and the file "
-            "has none with known limits: leave it out (slantstack info tells the windows)"
+            "has none with known limits: leave it out, or give --scatter-files (slantstack info "
+            "tells the windows)"
+        )
+
+
+def warn_if_uncorrected(args: argparse.Namespace) -> None:
+    """An activity invites trust in its numbers."""
+    if args.sensitivity is None:
+        return
+    if args.mu is None:
+        console.complain(
+            "warning", "attenuation is not corrected, so the activity is far too low: give --mu"
+        )
+    if not args.scatter:
+        console.complain(
+            "warning",
+            "scatter is not corrected, so scattered photons count as activity: give --scatter or "
+            "--scatter-files",
         )
 
 

@@ -1,28 +1,35 @@
-"""Reconstruct a file of projections, corrected for attenuation if a map is given."""
+"""Reconstruct a file of projections, or several beds as one, corrected for attenuation by a map."""
 
 import argparse
-import dataclasses
-import re
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from slantstack import errors
+from slantstack.checks import Array
 from slantstack.cli import attenuation, console, method, physics, scan, volume
-from slantstack.cli.options import given
-from slantstack.cli.physics import Blur
-from slantstack.io import Study, files, volumes
-from slantstack.io.study import whole_detector
-from slantstack.plot import sheets
+from slantstack.cli.bed import Bed
+from slantstack.cli.method import Method
+from slantstack.cli.options import given, refuse_idle
+from slantstack.io import Study, activity, files, join_beds, volumes
+from slantstack.io.beds import layout
+from slantstack.io.maps import Placed
+from slantstack.io.study import with_size
+from slantstack.plot import preview, sheets
 
-_UNITS = {"emission": "counts for each view", "transmission": "attenuation in 1/cm"}
+# As a file states each, and in words.
+_UNITS = {
+    "emission": ("counts", "counts for each view"),
+    "transmission": ("1/cm", "attenuation in 1/cm"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    scan.add_arguments(parser)
+    scan.add_arguments(parser, beds=True)
     add = parser.add_argument
     formats = f"the volume: {', '.join(volumes.SUFFIXES)}"
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=formats)
-    add("--preview", type=Path, metavar="PNG", help="also save a picture of some slices")
+    add("--preview", type=Path, metavar="PNG", help="also save three planes, and the residual")
     add("--slices", metavar="A:B", help="rows A to B - 1, from 0, or one row (default: all)")
     add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
     attenuation.add_arguments(parser)
@@ -31,83 +38,100 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    study = scan.load(args, _slices(args.slices))
-    physics.check(args, study)
-    blur = physics.blur(args, study)
-    asked = slice(study.first_row, study.first_row + len(study.data))
-    slices = blur.rows(study) if blur else asked
-    if slices != asked:
-        study = scan.load(args, slices)
-    # Maps and volumes are placed on the whole detector, whichever rows are read.
-    whole = whole_detector(study)
-    is_part = len(study.data) < len(whole.data)
-    is_chosen_on_all = is_part and method.looks_at_data(args, study)
-    if not is_part:
-        whole = study
-    elif is_chosen_on_all or (study.kind == "emission" and isinstance(args.mu, float)):
-        whole = dataclasses.replace(scan.load(args), geometry=study.geometry)
-    wanted = method.asked(args, whole)
-    mu = attenuation.load(args, whole, slices)
+    refuse_idle(args, ("slices",), len(args.file) == 1, "a single FILE")
+    args.scatter = True if args.scatter_files else args.scatter
+    beds = [Bed.read(args, index) for index in range(len(args.file))]
+    studies, is_one = [bed.whole for bed in beds], len(beds) == 1
+    # All that can be refused is, before the work begins.
+    frame = studies[0] if is_one else layout(studies)[0]
+    scale = 1.0 if args.sensitivity is None else activity.bq_per_count(frame, args.sensitivity)
+    source = attenuation.placed(args, frame, beds[0].solved if is_one else slice(None))
+    beds = [bed.mapped(args, source) for bed in beds]
+    fullest = beds[0] if is_one else max(beds, key=lambda bed: bed.study.data.sum())
+    wanted = method.asked(args, fullest.whole)
 
-    inputs = [*study.files, *(mu.files if mu else ())]
+    inputs = [*frame.files, *(source.files if source else ())]
     volumes.check_output("--output", args.output, inputs)
     if args.preview:
         files.check_output("--preview", args.preview, sheets.SUFFIXES, inputs)
     figure = sheets.new_figure() if args.preview else None
+    _report(args, beds, frame)
 
-    parts = [part for part in (mu, blur) if part]
-    assumed = [*study.assumptions, *(line for part in parts for line in part.assumptions)]
-    assumed += volumes.assumptions(args.output, study)
-    console.say(*(line for part in parts for line in part.facts))
-    if slices != asked:
-        console.say(f"Rows {slices.start}:{slices.stop} are solved, since the blur reaches them")
-    console.say(*(f"Assumed: {sentence}" for sentence in assumed), *physics.hints(args, study))
     start = time.perf_counter()
-    model = volume.Model.of(args, study, mu, blur)
-    basis = _whole_model(args, whole, blur) if is_chosen_on_all and not wanted.is_fbp else None
-    basis = basis or model
-    chosen = method.chosen(wanted, basis.op, basis.study, basis.background)
+    chosen, model = _choose(args, wanted, fullest, source)
+    parts, misfits = [], []
+    for bed, path in zip(beds, args.file, strict=True):
+        own = model if bed is fullest else bed.model(args)
+        solved = volume.solve(args, chosen, own)
+        parts.append(bed.written(own.volume(solved)))
+        if figure:
+            residual = own.residual(solved)
+            misfits.append(preview.Misfit.of(path.name, own.study, residual))
+        scan.check_axis(args, bed.study)
+        if bed.mu:
+            attenuation.check(args, bed.study, bed.mu)
+    _note_idle(args, chosen)
+    images = scale * (parts[0] if is_one else _joined(parts, beds))
+    seconds, first = time.perf_counter() - start, beds[0].asked.start
+
+    unit, words = _UNITS[frame.kind] if args.sensitivity is None else (activity.UNIT,) * 2
+    volumes.write(args.output, images, frame, first=first, unit=unit)
+    console.say(f"Wrote {args.output}: {images.shape}, {words}, in {seconds:.1f} s")
+    if figure:
+        preview.draw(figure, images, frame, first, words, misfits)
+        sheets.save(figure, args.preview)
+        console.say(f"Wrote {args.preview}")
+
+
+def _report(args: argparse.Namespace, beds: list[Bed], frame: Study) -> None:
+    said: list[str] = []
+    for bed, path in zip(beds, args.file, strict=True):
+        # What holds for an earlier bed too is said once.
+        lines = [line for line in bed.report(args) if line not in said]
+        console.say(*[f"Bed {path}:"] * (len(beds) > 1), *lines)
+        said += lines
+    assumed = [*frame.assumptions * (len(beds) > 1), *volumes.assumptions(args.output, frame)]
+    if len(beds) > 1:
+        console.say(*frame.facts)
+    if args.sensitivity is not None:
+        when = f", {frame.start_time}" if frame.start_time else ""
+        console.say(f"The activity is that at the start of the scan{when}")
+        if frame.nuclide is None:
+            assumed.append(
+                "Nothing decays during the scan: no nuclide is known. --nuclide names it."
+            )
+    lines = [f"Assumed: {sentence}" for sentence in assumed]
+    console.say(*(line for line in lines if line not in said), *physics.hints(args, beds[0].study))
+    physics.warn_if_uncorrected(args)
+
+
+def _choose(
+    args: argparse.Namespace, wanted: Method, bed: Bed, source: Placed | None
+) -> tuple[Method, volume.Model]:
+    """One method for all beds and rows, and the model of the bed on which it is chosen."""
+    basis = model = bed.model(args)
+    if method.looks_at_data(args, bed.study) and not wanted.is_fbp:
+        basis = bed.whole_model(args, source) or model
+    if not basis.study.data.any():
+        # No bin may be live, and weights must keep some.
+        basis = basis._replace(study=replace(basis.study, live=True))
+    chosen = method.chosen(wanted, basis.op, basis.study, basis.arrays(wanted))
     if chosen.reason:
         console.say(f"Chose {chosen.flags(args)}, because {chosen.reason}")
-    solved = volume.compute(args, chosen, model)
-    images = solved[asked.start - slices.start : asked.stop - slices.start]
-    if chosen.options.get("method") == "osem" and (
-        idle := given(args, attenuation.OPERATOR_OPTIONS)
-    ):
+    return chosen, model
+
+
+def _note_idle(args: argparse.Namespace, chosen: Method) -> None:
+    idle = given(args, attenuation.OPERATOR_OPTIONS)
+    if chosen.options.get("method") == "osem" and idle:
         message = f"--{next(iter(idle))} has no effect on osem, which has a projector of its own"
         if args.method:
             console.complain("warning", message)
         else:
             console.say(f"Note: {message}")
-    scan.check_axis(args, study)
-    if mu:
-        attenuation.check(args, study, slice(None), mu)
-    seconds = time.perf_counter() - start
-    volumes.write(args.output, images, whole, first=asked.start)
-    console.say(f"Wrote {args.output}: {images.shape}, {_UNITS[study.kind]}, in {seconds:.1f} s")
-    if figure:
-        sheets.save_preview(figure, images, study.geometry, asked.start, args.preview)
-        console.say(f"Wrote {args.preview}")
 
 
-def _slices(text: str | None) -> slice | None:
-    if text is None:
-        return None
-    if not (match := re.fullmatch(r"(\d*):(\d*)|(\d+)", text.strip())):
-        raise ValueError(f"--slices is {text!r}, but must be A:B with 0 <= A < B, or one row")
-    start, stop, row = match.groups()
-    if row:
-        return slice(int(row), int(row) + 1)
-    return slice(int(start or 0), int(stop) if stop else None)
-
-
-def _whole_model(args: argparse.Namespace, whole: Study, blur: Blur | None) -> volume.Model | None:
-    """Of all rows, if the map has them."""
-    try:
-        # What is wrong with the map on the rows that are written has been said.
-        with errors.quiet():
-            mu = attenuation.load(args, whole, slice(None))
-    except ValueError:
-        console.say("Note: the map is for these rows only, so the method is chosen on them alone")
-        return None
-    return volume.Model.of(args, whole, mu, blur)
+def _joined(parts: list[Array], beds: list[Bed]) -> Array:
+    # Its warnings came with the layout.
+    with errors.quiet():
+        return join_beds(parts, [with_size(bed.whole, bed.size) for bed in beds])[0]

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 from pathlib import Path
 
 from slantstack.cli import console
@@ -11,18 +12,32 @@ from slantstack.io.choices import KINDS, Choices
 from slantstack.processing.axis import rival_axis
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> None:
     parser.add_argument(
         "file",
         type=Path,
+        nargs="+" if beds else 1,
         metavar="FILE",
         help="projections: DICOM NM, an Interfile header, Data Exchange, .npy, .npz, .mat, TIFF, "
-        "or a folder with a TIFF for each view",
+        "or a folder with a TIFF for each view" + "; several are the beds of one study" * beds,
     )
     senses = tuple(camera.SENSES)
 
     add = parser.add_argument_group("what the file may leave open").add_argument
     add("--energy-window", type=int, metavar="K", help="from 1 (default: the photopeak)")
+    add(
+        "--scatter-files",
+        type=Path,
+        nargs="+",
+        action="append",
+        metavar="FILE",
+        help="of the window below the photopeak, and perhaps the one above; once for each bed",
+    )
+    add("--gate", type=int, metavar="N", help="of a gated scan, from 1 (default: their sum)")
+    add("--live-rows", metavar="A:B", help="the rows on the crystal (default: found in the data)")
+    add("--view-duration", type=float, action="append", metavar="S", help="once, or for each bed")
+    add("--nuclide", metavar="NAME", help="such as Lu-177, for its photopeak and its decay")
+    add("--size", type=int, metavar="N", help="pixels along the image's side (default: the bins)")
     add(
         "--axis-offset",
         type=_bins_or_auto,
@@ -77,13 +92,34 @@ def _bins_or_auto(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"it is {text!r}, but must be a number or auto") from None
 
 
-def load(args: argparse.Namespace, slices: slice | None = None) -> Study:
+def rows(flag: str, text: str | None) -> slice | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"(\d*):(\d*)|(\d+)", text.strip())):
+        raise ValueError(f"{flag} is {text!r}, but must be A:B with 0 <= A < B, or one row")
+    start, stop, row = match.groups()
+    if row:
+        return slice(int(row), int(row) + 1)
+    return slice(int(start or 0), int(stop) if stop else None)
+
+
+def load(args: argparse.Namespace, slices: slice | None = None, bed: int = 0) -> Study:
     names = (field.name for field in dataclasses.fields(Choices) if field.name != "slices")
     choices = {name: getattr(args, name) for name in names}
+    choices["live_rows"] = rows("--live-rows", args.live_rows)
+    for name, may_be_shared in ("scatter_files", False), ("view_duration", True):
+        if each := choices[name]:
+            each = each * len(args.file) if may_be_shared and len(each) == 1 else each
+            if len(each) != len(args.file):
+                raise ValueError(
+                    f"--{name.replace('_', '-')} must be given once for each of the "
+                    f"{len(args.file)} FILEs, in their order, but is given {len(each)} times"
+                )
+            choices[name] = each[bed]
     if args.axis_offset != "auto":
-        return read(args.file, slices=slices, **choices)
+        return read(args.file[bed], slices=slices, **choices)
     choices["axis_offset"] = 0.0
-    return with_found_axis(read(args.file, slices=slices, **choices))
+    return with_found_axis(read(args.file[bed], slices=slices, **choices))
 
 
 def check_axis(args: argparse.Namespace, study: Study) -> None:

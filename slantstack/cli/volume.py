@@ -1,22 +1,26 @@
 """Takes the slices of `reconstruct` through their inversion, and shows the progress."""
 
 import argparse
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from slantstack import inversion, memory
+from slantstack import errors, inversion, memory
 from slantstack.checks import Array
 from slantstack.cli import attenuation, console, physics
 from slantstack.cli.method import Method, prior_text
 from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
 from slantstack.inversion import progress
+from slantstack.inversion.families import inverter_of
 from slantstack.inversion.formulas.smoothing import gaussian
 from slantstack.io import Study, camera
+from slantstack.io.images import placing
 from slantstack.io.maps import AttenuationMap
-from slantstack.operators import Operator
-from slantstack.transforms import AttenuatedRadon, Radon
+from slantstack.io.study import live_rows
+from slantstack.operators import Operator, core_of
+from slantstack.transforms import AttenuatedRadon, Camera, Radon
 
 
 class Model(NamedTuple):
@@ -25,6 +29,7 @@ class Model(NamedTuple):
     study: Study
     op: Operator
     background: Array | None
+    support: Array | None
 
     @classmethod
     def of(
@@ -43,28 +48,55 @@ class Model(NamedTuple):
         else:
             options = given(args, attenuation.OPERATOR_OPTIONS)
             op = AttenuatedRadon(geometry, maps, workers=args.workers, **options)
-        return cls(study, op, study.scatter if args.scatter else None)
+        support = None
+        if mu is not None and geometry.n > geometry.bins + 1:
+            # The body beyond the field emits too, into those views that see it.
+            maps = op.attenuation if isinstance(op, Camera) else mu.values
+            support = inverter_of(core_of(op)).field() | placing.body(np.asarray(maps))
+        if not np.all(study.live):
+            study = replace(study, data=study.data * study.live)
+        return cls(study, op, study.scatter if args.scatter else None, support)
+
+    def arrays(self, method: Method) -> dict[str, Array | None]:
+        """The keywords of `reconstruct` that are arrays."""
+        is_weighted = not (method.uses_formula or np.all(self.study.live))
+        weights = self.study.live if is_weighted else None
+        return {"background": self.background, "support": self.support, "weights": weights}
+
+    def residual(self, solved: Array) -> Array:
+        """What a solution leaves unexplained in the live bins."""
+        with errors.quiet():
+            model = self.op.forward(solved) + (0 if self.background is None else self.background)
+        return np.asarray((self.study.data - model) * self.study.live)
+
+    def volume(self, solved: Array) -> Array:
+        """A solution as a slice for each row, in the output's units."""
+        study, margin = self.study, self.op.margin if isinstance(self.op, Camera) else 0
+        images = np.where(live_rows(study)[:, None, None], solved[margin:][: len(study.data)], 0)
+        images = np.asarray(images, float)
+        return (
+            camera.counts_per_view(images, study.geometry) if study.kind == "emission" else images
+        )
 
 
-def compute(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
-    """Every slice of the study, in the output's units."""
+def solve(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
+    """Every slice of the model's operator."""
     study, op, options = model.study, model.op, chosen.options
     emission, smoothing = study.kind == "emission", chosen.smoothing(study) or 0.0
     console.say(f"Method: {_description(args, chosen, op)}{_corrections(args, emission)}")
-    keywords = {"background": model.background, "smoothing": smoothing, **options}
+    if not np.any(study.live):
+        console.complain("warning", "none of these rows is on the crystal, so they are zero")
+        return np.zeros((len(study.data), *op.image_shape)[-3:])
+    keywords = {"smoothing": smoothing, **model.arrays(chosen), **options}
     if args.collimator is not None or args.prior is not None:
         # The slices are solved together, so the bar counts steps.
         with console.progress(options["maxiter"] if chosen.is_plain_osem else None, "step") as bar:
             keywords["callback"] = lambda _: bar.update()
-            images = inversion.reconstruct(op, study.data, **keywords).image
-    else:
-        with console.progress(len(study.data), "slice") as bar, progress.listening(bar.update):
-            if chosen.is_fbp:
-                images = gaussian(inversion.fbp(op, study.data, **options), smoothing)
-            else:
-                images = inversion.reconstruct(op, study.data, **keywords).image
-    images = np.asarray(images, float)
-    return camera.counts_per_view(images, study.geometry) if emission else images
+            return inversion.reconstruct(op, study.data, **keywords).image
+    with console.progress(len(study.data), "slice") as bar, progress.listening(bar.update):
+        if chosen.is_fbp:
+            return gaussian(inversion.fbp(op, study.data, **options), smoothing)
+        return inversion.reconstruct(op, study.data, **keywords).image
 
 
 def _description(args: argparse.Namespace, chosen: Method, op: Operator) -> str:

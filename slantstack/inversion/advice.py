@@ -12,7 +12,7 @@ from slantstack.errors import ConvergenceWarning
 from slantstack.inversion import arrays, choice
 from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter
-from slantstack.inversion.measures import counts, faults
+from slantstack.inversion.measures import counts, crystal, faults
 from slantstack.inversion.measures.sample import Sample, Survey
 from slantstack.inversion.solvers import linear, noise
 from slantstack.inversion.solvers.outcome import Ending, Outcome, is_significant
@@ -24,6 +24,8 @@ from slantstack.transforms import optical_depth
 
 # A warning is due if more than this share of a slice's data misses the support.
 _MUCH_OUTSIDE = 0.05
+# In rows. A body that ends under a narrower blur looks as abrupt as a crystal's edge.
+_TELLING_BLUR = 0.6
 
 
 def warn_of_data(
@@ -40,9 +42,36 @@ def warn_of_data(
             )
     if options.method == "osem":
         _warn_of_faults(inverter, data, given.background, origin)
+    if inverter.axial_blur[0] >= _TELLING_BLUR and np.isrealobj(data) and data.size:
+        _warn_of_ends(inverter, data, given)
     # Whoever gives a support says that it holds the object, and then no view needs to.
     if given.support is None or options.uses_formula:
         inverter.warn_if_cut_off(signal, either_end=not options.uses_formula)
+
+
+def _warn_of_ends(inverter: Inverter, data: Array, given: Arrays) -> None:
+    """No volume under a blur gives data that stop from one row to the next."""
+    (blur, margin), shape = inverter.axial_blur, inverter.core.data_shape
+
+    def summed(values: Array) -> Array:
+        return np.asarray(values.reshape(-1, *shape).sum(axis=0))
+
+    counts = summed(data)
+    weights = np.ones((len(counts), 1, 1)) if given.weights is None else summed(given.weights)
+    rows, _ = crystal.dead_ends(crystal.Tally.of(counts), lambda k: counts[k])
+    for dead, step in zip(rows, (1, -1), strict=True):
+        if weights[::step][:dead].any():
+            errors.warn(
+                f"the data stop abruptly {dead} rows from their end, as at a crystal's edge, so "
+                "the slices there are wrong: leave those rows out, as weights=study.live does"
+            )
+            return
+        if not margin and crystal.goes_on(counts[::step], blur):
+            errors.warn(
+                "the data do not fade at their outer rows, so the body goes on beyond them, and "
+                "the end slices are too bright: give Camera margin='auto'"
+            )
+            return
 
 
 def _warn_of_faults(

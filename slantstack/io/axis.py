@@ -1,9 +1,7 @@
 """A study whose axis of rotation is found in its data."""
 
-from dataclasses import replace
-
 from slantstack.geometry.base import with_axis
-from slantstack.io.study import Notes, Study
+from slantstack.io.study import Notes, Study, with_notes
 from slantstack.processing import find_axis
 
 
@@ -17,12 +15,8 @@ def with_found_axis(study: Study) -> Study:
     offset = round(find_axis(study.geometry, study.data), 2)
     given, notes = columns_offset(study, offset), Notes()
     notes.axis(given, study.geometry.bins)
-    assumed = [f"The axis is where opposite views of the rows read match: --axis-offset {given:g}."]
+    assume = notes.assumptions.append
+    assume(f"The axis is where opposite views of the rows read match: --axis-offset {given:g}.")
     if study.kind == "emission":
-        assumed.append("Attenuation does not move that match, although it makes the views differ.")
-    return replace(
-        study,
-        geometry=with_axis(study.geometry, offset),
-        facts=(*study.facts, *notes.facts),
-        assumptions=(*study.assumptions, *assumed),
-    )
+        assume("Attenuation does not move that match, although it makes the views differ.")
+    return with_notes(study, notes, geometry=with_axis(study.geometry, offset))

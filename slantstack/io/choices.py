@@ -12,6 +12,8 @@ from slantstack.io import camera
 
 KINDS = ("emission", "transmission")
 NO_FLAT = "none"
+# These apply to emission data in any format.
+EMISSION_OPTIONS = ("scatter_files", "live_rows", "view_duration", "nuclide")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +37,12 @@ class Choices:
     flat: ArrayLike | os.PathLike[str] | None = None
     dark: ArrayLike | os.PathLike[str] | None = None
     slices: slice | None = None
+    size: int | None = None
+    gate: int | None = None
+    scatter_files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None
+    live_rows: slice | None = None
+    view_duration: float | None = None
+    nuclide: str | None = None
 
     def __post_init__(self) -> None:
         checks.choice("angle_zero", self.angle_zero, (None, *camera.ANGLE_ZEROS))
@@ -48,10 +56,14 @@ class Choices:
             ("extent", checks.positive),
             ("bin_size", checks.positive),
             ("slice_spacing", checks.positive),
+            ("size", checks.count),
+            ("gate", checks.count),
+            ("view_duration", checks.positive),
         ):
             if (value := getattr(self, name)) is not None:
                 check(name, value)
-        types = {"mirrored": bool, "axes": str, "variable": str, "slices": slice}
+        types: dict[str, type] = {"mirrored": bool, "slices": slice, "live_rows": slice}
+        types |= dict.fromkeys(("axes", "variable", "nuclide"), str)
         for name, expected in types.items():
             if not isinstance(value := getattr(self, name), expected | None):
                 raise TypeError(f"{name} must be a {expected.__name__}, but is {value!r}")
@@ -77,22 +89,26 @@ class Choices:
             )
         return found
 
-    def rows(self, count: int) -> slice:
-        """The detector rows to read, of so many, with both ends stated."""
-        wanted = self.slices or slice(None)
+    def rows(self, count: int, name: str = "slices") -> slice:
+        """The detector rows that a keyword names, of so many, with both ends stated."""
+        wanted = getattr(self, name) or slice(None)
         start, stop = wanted.start or 0, count if wanted.stop is None else wanted.stop
         if wanted.step not in (None, 1) or not 0 <= start < stop <= count:
             raise ValueError(
-                f"--slices is '{start}:{stop}', but must be A:B with 0 <= A < B <= {count} "
-                "(slices= in Python, without a step)"
+                f"--{name.replace('_', '-')} is '{start}:{stop}', but must be A:B with "
+                f"0 <= A < B <= {count} ({name}= in Python, without a step)"
             )
         return slice(start, stop)
 
     def refuse_others(self, used: Collection[str], source: str) -> None:
         """An option without effect would let its user believe in a correction that was not made."""
-        for field in fields(self):
-            if field.name not in (*used, "slices") and getattr(self, field.name) is not None:
-                raise ValueError(f"{option(field.name)} is given, but does not apply to {source}")
+        used = (*used, "slices", "size", *EMISSION_OPTIONS)
+        self.refuse([field.name for field in fields(self) if field.name not in used], source)
+
+    def refuse(self, names: Collection[str], source: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
+                raise ValueError(f"{option(name)} is given, but does not apply to {source}")
 
 
 def option(name: str) -> str:

@@ -39,6 +39,16 @@ def beginning(path: Path) -> bytes:
         return file.read(1 << 16)
 
 
+@contextlib.contextmanager
+def naming(what: str) -> Iterator[None]:
+    """Begin a `ValueError` with the file that it is about."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (printable(f"{what}: {error}"),)
+        raise
+
+
 class _UnreadableError(ValueError):
     """Already in plain words, so that an outer `decoding` lets it pass."""
 

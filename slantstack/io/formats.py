@@ -1,6 +1,5 @@
 """Finds the reader for a file of projections from its content."""
 
-import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,15 +8,17 @@ from typing import Literal, NamedTuple
 from numpy.typing import ArrayLike
 
 from slantstack.io import arrays, dicom, exchange, files, hdf5, interfile
-from slantstack.io.choices import Choices
-from slantstack.io.study import Study
+from slantstack.io.choices import EMISSION_OPTIONS, Choices
+from slantstack.io.spect import recording
+from slantstack.io.spect.recording import Recording
+from slantstack.io.study import Notes, Study, with_notes, with_size
 from slantstack.io.text import printable
 
 
 class _Format(NamedTuple):
     name: str
     recognises: Callable[[bytes], bool]
-    read: Callable[[Path, Choices], Study]
+    read: Callable[[Path, Choices], Study | Recording]
 
 
 # The order matters: DICOM's preamble may be a TIFF header, MATLAB's files may be HDF5, and any of
@@ -50,6 +51,12 @@ def read(
     flat: ArrayLike | os.PathLike[str] | None = None,
     dark: ArrayLike | os.PathLike[str] | None = None,
     slices: slice | None = None,
+    size: int | None = None,
+    gate: int | None = None,
+    scatter_files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    live_rows: slice | None = None,
+    view_duration: float | None = None,
+    nuclide: str | None = None,
 ) -> Study:
     """Read a scan's projections from DICOM NM, Interfile, Data Exchange or a plain array.
 
@@ -92,6 +99,17 @@ def read(
         variable in the file, or a file or folder. `flat="none"` vouches for line integrals.
     slices
         The detector's rows to read, as `slice(A, B)`. All if not given.
+    size
+        The pixels along the image's side, each as wide as a bin. As many as bins if not given.
+    gate
+        Which gate of a gated DICOM scan to read, counted from 1. Their sum if not given.
+    scatter_files
+        The file of the window below the photopeak, and perhaps that of the one above, if each
+        window has a file of its own. They give `scatter`.
+    live_rows
+        The detector's rows that lie on its crystal, as `slice(A, B)`, in place of those found.
+    view_duration, nuclide
+        In seconds, and a name such as "Lu-177", in place of the file's.
 
     Raises
     ------
@@ -100,48 +118,38 @@ def read(
     ImportError
         If the format needs a package of the `io` extra that is not installed.
     """
-    choices = Choices(
-        energy_window=energy_window,
-        axis_offset=axis_offset,
-        angle_zero=angle_zero,
-        start_sense=start_sense,
-        start_angle=start_angle,
-        mirrored=mirrored,
-        extent=extent,
-        direction=direction,
-        angles=angles,
-        bin_size=bin_size,
-        slice_spacing=slice_spacing,
-        axes=axes,
-        variable=variable,
-        kind=kind,
-        flat=flat,
-        dark=dark,
-        slices=slices,
-    )
+    choices = Choices(**{name: value for name, value in locals().items() if name != "path"})
     file = files.file_or_folder("path", path)
-    if file.is_dir():
-        return _read(arrays.read_projections, file, choices)
+    found = _recording(file, choices)
+    with files.naming(str(file)):
+        if found.study.kind == "emission":
+            study = recording.finished(found, file, choices, _recording)
+        else:
+            choices.refuse(EMISSION_OPTIONS, "transmission data")
+            study = found.study
+    study = study if size is None else with_size(study, size)
+    if slices is None:
+        return study
+    first = int(slices.start or 0)
+    notes = Notes([f"Only rows {first}:{first + len(study.data)} are read"])
+    return with_notes(study, notes, first_row=first)
+
+
+def _recording(file: Path, choices: Choices) -> Recording:
+    reader = arrays.read_projections if file.is_dir() else _format(file).read
+    with files.naming(str(file)):
+        found = reader(file, choices)
+    return Recording(found) if isinstance(found, Study) else found
+
+
+def _format(file: Path) -> _Format:
     start = files.beginning(file)
     for candidate in _FORMATS:
         if candidate.recognises(start):
-            return _read(candidate.read, file, choices)
+            return candidate
     found = f"begins with {start[:12]!r}" if start else "is empty"
     expected = " or ".join(candidate.name for candidate in reversed(_FORMATS))
     hint = ". If it holds Interfile's data, give their header" * bool(start)
     if file.name.lower().endswith((".nii", ".nii.gz")):
         hint = ". NIfTI files are read only as attenuation maps, and not as projections"
     raise ValueError(printable(f"{file} {found}, but must be {expected}{hint}"))
-
-
-def _read(reader: Callable[[Path, Choices], Study], path: Path, choices: Choices) -> Study:
-    try:
-        study = reader(path, choices)
-    except ValueError as error:
-        error.args = (printable(f"{path}: {error}"),)
-        raise
-    if choices.slices is None:
-        return study
-    first = int(choices.slices.start or 0)
-    fact = f"Only rows {first}:{first + len(study.data)} are read"
-    return dataclasses.replace(study, first_row=first, facts=(*study.facts, fact))

@@ -1,21 +1,22 @@
 """Attenuation maps, on the grid of a study's reconstruction and in 1/cm."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from slantstack import checks, errors
+from slantstack import checks, errors, memory
 from slantstack.checks import Array
 from slantstack.io import files
 from slantstack.io.dicom import recognises as is_dicom
 from slantstack.io.images import arrays, dicom, interfile, nifti, placing, units
-from slantstack.io.images.grid import Image, resample, study_grid
+from slantstack.io.images.grid import Grid, Image, between, resample, study_grid
 from slantstack.io.interfile import recognises as is_interfile
-from slantstack.io.study import Notes, Study, whole_detector
+from slantstack.io.study import Notes, Study, checked_study, live_rows, whole_detector
 from slantstack.io.text import printable
 
 _READERS = (
@@ -23,6 +24,11 @@ _READERS = (
     (nifti.recognises, nifti.read),
     (is_interfile, interfile.read),
 )
+# Shares of a slice's attenuation: what may lie beside an image that holds the body, and what must
+# for a warning. The activity falls by about as much.
+_NEGLIGIBLE, _CUT = 0.002, 0.01
+# In kV. A number outside these is in another unit.
+_KVP = 20, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +63,12 @@ def read_map(
     energy: float | None = None,
     align: Literal["position", "centre"] | None = None,
     voxel_size: ArrayLike | None = None,
+    kvp: float | None = None,
 ) -> AttenuationMap:
     """Read an attenuation map or a CT, and resample it onto a study's reconstruction.
 
     Interpolation is linear, after averaging where the map is much finer. A single slice serves
-    for all.
+    for all. It warns if the body is wider than the image, which `size=` of `read` enlarges.
 
     Parameters
     ----------
@@ -82,6 +89,9 @@ def read_map(
     voxel_size
         Of an array, in cm: one number, or `(between slices, within a slice)`. Without it an array
         must have the reconstruction's shape, or that of one slice.
+    kvp
+        The voltage of the CT's tube, which sets the CT number of bone. If not given: the file's
+        own, else 120.
 
     Raises
     ------
@@ -95,48 +105,107 @@ def read_map(
     >>> mu = ss.read_map("ct", study, energy=140)  # doctest: +SKIP
     >>> op = ss.AttenuatedRadon(study.geometry, mu)  # doctest: +SKIP
     """
-    if not isinstance(study, Study):
-        raise TypeError(f"study is a {type(study).__name__}, but must be a Study, from read")
-    if not isinstance(slices, slice | None):
-        raise TypeError(f"slices is {slices!r}, but must be a slice")
-    rows = range(len(study.data))[slices or slice(None)]
-    if not rows or rows.step != 1:
-        raise ValueError(f"slices is {slices}, but must be a run of the {len(study.data)} slices")
-    # The map is placed on the whole detector, whichever of its rows were read.
-    rows = range(rows.start + study.first_row, rows.stop + study.first_row)
-    study = whole_detector(study)
+    return place(path, study, slices, unit, energy, align, voxel_size, kvp).on(study, slices)
+
+
+class Placed(NamedTuple):
+    """A map in 1/cm on its own voxels, which lie among those of `study_grid`."""
+
+    values: Array
+    grid: Grid
+    path: Path
+    files: tuple[Path, ...]
+    notes: Notes
+
+    def size(self, study: Study, slices: slice | None = None, lost: float = _NEGLIGIBLE) -> int:
+        """The pixels along an image's side that hold the body, with the parity of the study's."""
+        whole, rows = _whole(study, slices)
+        live = _live(whole, rows)
+        target = study_grid(whole).cut(live.start, len(live))
+        pixels = (
+            placing.body_width(self.values, self.grid, target, lost) / study.geometry.pixel_size
+        )
+        return study.geometry.n + 2 * math.ceil((pixels - study.geometry.n) / 2)
+
+    def on(self, study: Study, slices: slice | None = None) -> AttenuationMap:
+        """Resampled onto some slices of a study, which may be another bed of the same patient."""
+        whole, rows = _whole(study, slices)
+        grid, live, facts = study_grid(whole), _live(whole, rows), list(self.notes.facts)
+        with files.naming(f"the map {self.path}"):
+            placing.check_overlap(self.grid, grid.cut(live.start, len(live)), live)
+        if self.size(study, slices, _CUT) > study.geometry.n:
+            errors.warn(
+                f"the map's body is wider than the image of {study.geometry.n} pixels, so a part "
+                f"of it is not corrected for: read the scan with size={self.size(study, slices)}, "
+                "and give reconstruct a support that holds the body"
+            )
+        maps = resample(self.values, self.grid, grid.cut(rows.start, len(rows)))
+        if maps.any():
+            facts.append(f"The map's typical value is {units.typical(maps):.3f}/cm")
+        else:
+            errors.warn("the map is zero on these slices, so it corrects nothing")
+        maps = maps[0].copy() if (maps == maps[0]).all() else maps
+        told = (
+            tuple(map(printable, dict.fromkeys(lines))) for lines in (facts, self.notes.assumptions)
+        )
+        return AttenuationMap(maps, self.files, *told)
+
+
+def place(
+    path: str | os.PathLike[str],
+    study: Study,
+    slices: slice | None,
+    unit: str | None,
+    energy: float | None,
+    align: str | None,
+    voxel_size: ArrayLike | None,
+    kvp: float | None,
+) -> Placed:
+    """The first half of `read_map`, with its arguments."""
+    study, rows = _whole(checked_study("study", study), slices)
     checks.choice("unit", unit, (None, *units.UNITS))
     checks.choice("align", align, (None, *placing.ALIGNMENTS))
     if energy is not None:
         checks.positive("energy", energy)
         if unit not in (None, *units.MATTER):
             raise ValueError(f"energy is for CT numbers or densities, but the unit is {unit}")
-    source = files.file_or_folder("the map", path)
-    notes = Notes()
-    try:
+    if kvp is not None and not _KVP[0] <= checks.number("kvp", kvp) <= _KVP[1]:
+        raise ValueError(f"kvp is {kvp:g}, but must be from {_KVP[0]} to {_KVP[1]}")
+    source, notes = files.file_or_folder("the map", path), Notes()
+    with files.naming(f"the map {source}"):
         image = _read(source, study, rows, voxel_size, notes)
         values = _checked(image, notes)
-        own = image.unit if energy is None or image.unit in units.MATTER else "HU"
+        is_ct = (energy, kvp) != (None, None) and image.unit not in units.MATTER
+        unit = unit or ("HU" if is_ct else image.unit)
+        if kvp is not None and unit != "HU":
+            raise ValueError(f"kvp is for CT numbers, but the unit is {unit}")
         if image.padding is not None and image.padding.any():
             notes.facts.append("The map's padding is air")
-            values[image.padding] = units.air(unit or own)
-        values = units.per_cm(values, unit or own, energy or study.energy, notes)
-        target = study_grid(study).cut(rows.start, len(rows))
-        grid = placing.placed(image, study, align, notes)
-        placing.check_overlap(grid, target, rows)
-    except ValueError as error:
-        error.args = (printable(f"the map {source}: {error}"),)
-        raise
-    maps = resample(values, grid, target)
-    if maps.any():
-        notes.facts.append(f"The map's typical value is {units.typical(maps):.3f}/cm")
-    else:
-        errors.warn("the map is zero on these slices, so it corrects nothing")
-    maps = maps[0].copy() if (maps == maps[0]).all() else maps
-    facts, assumptions = (
-        tuple(map(printable, dict.fromkeys(lines))) for lines in (notes.facts, notes.assumptions)
-    )
-    return AttenuationMap(maps, image.files, facts, assumptions)
+            values[image.padding] = units.air(unit)
+        values = units.per_cm(values, unit, energy or study.energy, kvp or image.kvp, notes)
+        if image.places is not None:
+            memory.require(values[0].nbytes * image.grid.shape[0], "resampling the map")
+            even = np.arange(image.grid.shape[0])
+            values = between(values, np.interp(even, image.places, np.arange(len(values))))
+        return Placed(
+            values, placing.placed(image, study, align, notes), source, image.files, notes
+        )
+
+
+def _whole(study: Study, slices: slice | None) -> tuple[Study, range]:
+    """A map is placed on the whole detector, whichever of its rows were read."""
+    if not isinstance(slices, slice | None):
+        raise TypeError(f"slices is {slices!r}, but must be a slice")
+    rows = range(len(study.data))[slices or slice(None)]
+    if not rows or rows.step != 1:
+        raise ValueError(f"slices is {slices}, but must be a run of the {len(study.data)} slices")
+    return whole_detector(study), range(rows.start + study.first_row, rows.stop + study.first_row)
+
+
+def _live(whole: Study, rows: range) -> range:
+    """Those of the rows that measure anything, if any do. The map matters only there."""
+    found = np.flatnonzero(live_rows(whole)[rows.start : rows.stop])
+    return rows[found[0] : found[-1] + 1] if found.size else rows
 
 
 def _read(

@@ -2,8 +2,9 @@
 
 import textwrap
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Study:
         the detector's rows.
     geometry
         The rays of each slice, in cm. Its images are seen from the feet, anterior up, with as many
-        pixels along a side as there are bins.
+        pixels along a side as there are bins, unless `size` was given.
     slice_spacing
         In cm, or None if the file does not tell.
     head_first
@@ -43,6 +44,15 @@ class Study:
     scatter
         Like `data`: the scattered counts among them, estimated from the energy windows beside the
         photopeak, or None. Give it to `reconstruct` as `background`.
+    live
+        Booleans that broadcast to `data`: False where the detector measures nothing, as beyond its
+        crystal. Give them to `reconstruct` as `weights`.
+    view_duration
+        How long one view was counted, in seconds, or None if the file does not tell.
+    start_time
+        When the scan began, by the scanner's clock, or None if the file does not tell.
+    nuclide
+        A name such as "Lu-177", or None if the file does not tell.
     kind
         "emission" for counts, or "transmission" for line integrals of attenuation.
     files
@@ -63,13 +73,21 @@ class Study:
     energy: float | None = None
     radius: Array | None = None
     scatter: Array | None = None
+    live: Any = np.True_
+    view_duration: float | None = None
+    start_time: datetime | None = None
+    nuclide: str | None = None
     kind: Literal["emission", "transmission"] = "emission"
     files: tuple[Path, ...]
     facts: tuple[str, ...]
     assumptions: tuple[str, ...]
     first_row: int = 0
     detector_rows: int | None = None
+    # Users keep pickles. So these hold only built-in types, and older pickles get the defaults.
     _bins_reversed: bool = False
+    _identity: tuple[tuple[str, str], ...] = ()
+    _views_in_turn: int | None = None
+    _windows: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.data)} slices on {self.geometry!r}>"
@@ -82,6 +100,58 @@ class Study:
         )
 
 
+def checked_study(name: str, study: object) -> Study:
+    if not isinstance(study, Study):
+        raise TypeError(f"{name} is a {type(study).__name__}, but must be a Study, from read")
+    return study
+
+
+def identity(study: Study) -> dict[str, str]:
+    """The DICOM attributes that name the patient, the study and the frame of reference."""
+    return dict(study._identity)
+
+
+def views_in_turn(study: Study) -> int:
+    """How many views a head took one after another, while the counts were left to decay."""
+    return study.geometry.views if study._views_in_turn is None else study._views_in_turn
+
+
+def windows_used(study: Study) -> tuple[str, ...]:
+    """A sentence on the energy window of the data, and one on those of the scatter, if any."""
+    return study._windows
+
+
+def live_rows(study: Study) -> Array:
+    """Whether each row measures anything. All do if the data were replaced by other rows."""
+    live, rows = np.asarray(study.live), len(study.data)
+    if live.ndim != 3 or len(live) != rows:
+        return np.ones(rows, bool)
+    return np.asarray(live.any(axis=(1, 2)))
+
+
+def with_size(study: Study, size: int) -> Study:
+    """With so many pixels along the image's side."""
+    old = study.geometry
+    if size == old.n:
+        return study
+    geometry = ParallelBeam(
+        size,
+        old.angles,
+        bins=old.bins,
+        bin_size=old.bin_size,
+        pixel_size=old.pixel_size,
+        axis_offset=old.axis_offset,
+    )
+    return replace(study, geometry=geometry)
+
+
+def with_notes(study: Study, notes: "Notes", **changes: Any) -> Study:
+    """A changed study, which tells more."""
+    facts = (*study.facts, *map(printable, notes.facts))
+    assumptions = dict.fromkeys((*study.assumptions, *map(printable, notes.assumptions)))
+    return replace(study, facts=facts, assumptions=tuple(assumptions), **changes)
+
+
 def whole_detector(study: Study) -> Study:
     """The study as if all rows had been read, for placing maps and volumes. Its data are blank."""
     position = study.position
@@ -89,7 +159,9 @@ def whole_detector(study: Study) -> Study:
         rise = study.first_row * (study.slice_spacing or study.geometry.pixel_size)
         position = (*position[:2], position[2] + (-rise if study.head_first is False else rise))
     blank = np.broadcast_to(0.0, (study.detector_rows or len(study.data), *study.data.shape[1:]))
-    return replace(study, data=blank, scatter=None, position=position, first_row=0)
+    live = np.ones((len(blank), 1, 1), bool)
+    live[study.first_row :][: len(study.data), 0, 0] = live_rows(study)
+    return replace(study, data=blank, scatter=None, live=live, position=position, first_row=0)
 
 
 @dataclass
@@ -144,7 +216,6 @@ class Notes:
         position: tuple[float, float, float] | None = None,
         energy: float | None = None,
         radius: Array | None = None,
-        scatter: Array | None = None,
         kind: Literal["emission", "transmission"] = "emission",
     ) -> Study:
         """The finished study, with a last few facts about it."""
@@ -166,7 +237,6 @@ class Notes:
             position=position,
             energy=energy,
             radius=radius,
-            scatter=scatter,
             kind=kind,
             files=files,
             facts=tuple(map(printable, facts)),

@@ -1,6 +1,7 @@
 """Writes reconstructed volumes, in the format that the file's name asks for."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,14 +10,23 @@ from numpy.typing import ArrayLike
 
 from slantstack import checks
 from slantstack.io import files
-from slantstack.io.images import interfile, nifti
+from slantstack.io.images import interfile, nifti, nm
 from slantstack.io.images.grid import study_grid
-from slantstack.io.study import Study, whole_detector
+from slantstack.io.study import Study, checked_study, whole_detector
 
-SUFFIXES = (".npy", *nifti.SUFFIXES, *interfile.SUFFIXES)
+SUFFIXES = (".npy", *nifti.SUFFIXES, *interfile.SUFFIXES, *nm.SUFFIXES)
+# DICOM's limit for a code.
+_UNIT = re.compile(r"[ -\[\]-~]{1,16}")
 
 
-def write(path: str | os.PathLike[str], volume: ArrayLike, study: Study, *, first: int = 0) -> None:
+def write(
+    path: str | os.PathLike[str],
+    volume: ArrayLike,
+    study: Study,
+    *,
+    first: int = 0,
+    unit: str | None = None,
+) -> None:
     """Save a study's reconstruction, with its voxel size and orientation where the format can.
 
     An earlier result is replaced once the new one is complete; the study's own files never are.
@@ -24,15 +34,18 @@ def write(path: str | os.PathLike[str], volume: ArrayLike, study: Study, *, firs
     Parameters
     ----------
     path
-        Ends in `.npy`, in `.nii` or `.nii.gz` for NIfTI, or in `.hv` or `.h33` for an Interfile
-        header, whose data go beside it in `.v` or `.i33`.
+        Ends in `.npy`, in `.nii` or `.nii.gz` for NIfTI, in `.dcm` for DICOM, or in `.hv` or `.h33`
+        for an Interfile header, whose data go beside it in `.v` or `.i33`. DICOM, and no other
+        format, gets the patient's details from the scan.
     volume
         `(slices, rows, columns)` or one slice, on the study's geometry. Values are not rescaled;
-        NIfTI and Interfile hold them in single precision.
+        NIfTI and Interfile hold them in single precision, and DICOM in 16 bits with a scale.
     study
         Gives the voxels' size and place.
     first
         The study's slice at which the volume begins.
+    unit
+        Of the values, for DICOM and NIfTI to state: "Bq/mL", "counts", "1/cm", or a code of UCUM.
 
     Examples
     --------
@@ -40,8 +53,9 @@ def write(path: str | os.PathLike[str], volume: ArrayLike, study: Study, *, firs
     >>> study = ss.read("scan.hs")  # doctest: +SKIP
     >>> ss.write("out.nii", ss.fbp(ss.Radon(study.geometry), study.data), study)  # doctest: +SKIP
     """
-    if not isinstance(study, Study):
-        raise TypeError(f"study is a {type(study).__name__}, but must be a Study, from read")
+    checked_study("study", study)
+    if unit is not None and not (isinstance(unit, str) and _UNIT.fullmatch(unit)):
+        raise ValueError(f"unit is {unit!r}, but must be a short name in ASCII, such as 'Bq/mL'")
     values = checks.real_array("volume", volume)
     values = checks.stack("volume", values, study.geometry.image_shape)
     values = values[None] if values.ndim == 2 else values
@@ -55,7 +69,9 @@ def write(path: str | os.PathLike[str], volume: ArrayLike, study: Study, *, firs
     grid = study_grid(whole_detector(study)).cut(study.first_row + first, len(values))
     check_output("path", path, study.files)
     if _ends(path, nifti.SUFFIXES):
-        nifti.write(path, values, grid, placed=study.position is not None)
+        nifti.write(path, values, grid, placed=study.position is not None, unit=unit)
+    elif _ends(path, nm.SUFFIXES):
+        nm.write(path, values, grid, study, unit)
     elif _ends(path, interfile.SUFFIXES):
         interfile.write(path, values, grid)
     else:
@@ -69,6 +85,8 @@ def check_output(name: str, path: Path, inputs: Iterable[Path]) -> None:
     files.check_output(name, path, SUFFIXES, inputs)
     if _ends(path, nifti.SUFFIXES):
         nifti.require_writer()
+    elif _ends(path, nm.SUFFIXES):
+        nm.require_writer()
     elif _ends(path, interfile.SUFFIXES):
         data = interfile.data_file(path)
         files.check_output(f"the data file of {name}", data, (data.suffix,), inputs)
@@ -82,7 +100,10 @@ def assumptions(path: Path, study: Study) -> list[str]:
         (study.slice_spacing, "The output's slices are one pixel apart."),
         (study.head_first, "The output's first slice is the one nearest the head."),
     )
-    return [] if _ends(path, (".npy",)) else [sentence for known, sentence in gaps if known is None]
+    found = [sentence for known, sentence in gaps if known is None]
+    if _ends(path, nm.SUFFIXES) and study.position is None:
+        found.append("The output has a frame of reference of its own: the scan tells no position.")
+    return [] if _ends(path, (".npy",)) else found
 
 
 def _ends(path: Path, suffixes: Iterable[str]) -> bool:

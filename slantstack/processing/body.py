@@ -33,6 +33,7 @@ def body_outline(geometry: ParallelBeam, data: ArrayLike, slices: slice = slice(
         The pixels and the rays.
     data
         Counts, `(views, bins)` or `(slices, views, bins)`. Faint slices borrow from neighbours.
+        Subtract the scatter if it is known, since it reaches beyond the skin.
     slices
         Those to outline.
 
@@ -50,13 +51,13 @@ def body_outline(geometry: ParallelBeam, data: ArrayLike, slices: slice = slice(
     >>> round(inside.max(axis=0).sum() * 0.6)  # The body is 30 cm wide.
     30
     """
-    data = np.maximum(checked_scan(geometry, data), 0)
+    data = checked_scan(geometry, data)
     if data.ndim == 2:
         return np.asarray(body_outline(geometry, data[None])[0])
-    totals = data.sum(axis=(1, 2))
+    totals = np.maximum(data.sum(axis=(1, 2)), 0)
     if not totals.any():
         raise ValueError("the data hold no counts, but the body's outline must be found in them")
-    count = count_size(data[:, np.argsort(geometry.angles % (2 * np.pi))]).size
+    count = count_size(np.maximum(data, 0)[:, np.argsort(geometry.angles % (2 * np.pi))]).size
     enough = max(_COUNTS * count, _SHARE * totals.max())
     rows = range(len(data))[slices]
     x, y = geometry.points()
@@ -93,6 +94,8 @@ def _reach(geometry: ParallelBeam, sinogram: Array, normals: Array) -> Array:
     order = np.argsort(geometry.angles % (2 * np.pi))
     angles, s = geometry.angles[order], geometry.rays()[1][0]
     views = gaussian_filter(sinogram[order], (len(angles) / 120, 0.7), mode="nearest")
+    # Only now, or the noise of data less their scatter would leave a level beside the body.
+    views = np.maximum(views, 0)
     level = _edge_level(views)
     seen = (views > level).any(axis=1)
     views, angles = views[seen], angles[seen]

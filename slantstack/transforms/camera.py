@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -13,8 +13,9 @@ from slantstack.engine.camera.ladder import Lattice
 from slantstack.engine.camera.projector import Body, CameraProjector
 from slantstack.geometry import Collimator, ParallelBeam
 from slantstack.geometry.base import at_angles
+from slantstack.geometry.collimator import rows_reached
 from slantstack.numerics.cache import Cache
-from slantstack.numerics.linear import LinearMap
+from slantstack.numerics.linear import LinearMap, Pair
 from slantstack.operators.core import Core
 from slantstack.transforms import optical_depth
 from slantstack.transforms.stored import State, Stored, common
@@ -24,6 +25,8 @@ _NO_BLUR = Collimator(0, 0)
 _SOLID = 0.5
 # In widths of the image. No orbit is so wide, but one given in mm beside cm is.
 _FAR = 3
+# Over the radius. Cameras have a blur of 0.005 to 0.02 at their face, and ten times that in mm.
+_WIDEST_AT_THE_FACE = 0.04
 
 
 class CameraCore(Core):
@@ -39,20 +42,23 @@ class CameraCore(Core):
         slice_spacing: float | None,
         dtype: DTypeLike,
         workers: int | None,
+        margin: int | str = 0,
     ) -> None:
         if not isinstance(geometry, ParallelBeam):
             raise TypeError(f"geometry is a {type(geometry).__name__}, but must be a ParallelBeam")
         if not isinstance(collimator, Collimator | None):
             raise TypeError(f"collimator is {collimator!r}, but must be a Collimator or None")
         slices = checks.count("slices", slices)
-        shapes = (slices, *geometry.image_shape), (slices, *geometry.data_shape)
-        super().__init__(*shapes, dtype, workers)
-        self.check_unit(geometry.pixel_size)
         self.geometry, self.collimator = geometry, collimator
         self.radius = _checked_radius(radius, geometry.views)
         self.slice_spacing = geometry.pixel_size
         if slice_spacing is not None:
             self.slice_spacing = checks.positive("slice_spacing", slice_spacing)
+        self.margin = self._checked_margin(margin)
+        rows, slices = slices, slices + 2 * self.margin
+        shapes = (slices, *geometry.image_shape), (rows, *geometry.data_shape)
+        super().__init__(*shapes, dtype, workers)
+        self.check_unit(geometry.pixel_size)
         # Not a lambda: an adjoint or a product pickles this core.
         variance = functools.partial(_variance, collimator or _NO_BLUR)
         self._lattice = Lattice(geometry, self.slice_spacing, self.radius, variance)
@@ -63,12 +69,23 @@ class CameraCore(Core):
         self._shared = Cache()
         """For what its subsets share with it."""
 
+    def _checked_margin(self, margin: int | str) -> int:
+        if isinstance(margin, str):
+            checks.choice("margin", margin, ("auto",))
+            width, radius = self.geometry.n * self.geometry.pixel_size, self.radius.max()
+            return rows_reached(self.collimator or _NO_BLUR, radius, width, self.slice_spacing)
+        return 0 if checks.number("margin", margin) == 0 else checks.count("margin", margin)
+
     def _checked_maps(self, attenuation: ArrayLike) -> Array:
         maps = checks.sheets("attenuation", attenuation, self.geometry.image_shape)
-        if maps.ndim == 3 and len(maps) not in (1, self.image_shape[0]):
+        counts = dict.fromkeys((self.data_shape[0], self.image_shape[0]))
+        if maps.ndim == 3 and len(maps) not in (1, *counts):
             raise ValueError(
-                f"attenuation has {len(maps)} slices, but must have {self.image_shape[0]}, or one"
+                f"attenuation has {len(maps)} slices, but must have "
+                f"{' or '.join(map(str, counts))}, or one"
             )
+        if maps.ndim == 3 and 1 < len(maps) < self.image_shape[0]:
+            maps = np.pad(maps, ((self.margin,) * 2, (0, 0), (0, 0)), "edge")
         with np.errstate(over="ignore"):  # The check of the optical depth names such values.
             maps = np.array(maps, self.dtype)
         maps.flags.writeable = False
@@ -80,24 +97,31 @@ class CameraCore(Core):
 
     def details(self) -> list[str]:
         ends = dict.fromkeys(f"{end(self.radius):g}" for end in (min, max))
-        details = [repr(self.geometry), str(self.image_shape[0])]
+        details = [repr(self.geometry), str(self.data_shape[0])]
         if self.attenuation is not None:
             details.append("<map>")
         details += [f"radius={' to '.join(ends)}", f"collimator={self.collimator}"]
-        return [*details, f"slice_spacing={self.slice_spacing:g}"]
+        details.append(f"slice_spacing={self.slice_spacing:g}")
+        return details + [f"margin={self.margin}"] * bool(self.margin)
 
     def item(self, index: int) -> LinearMap:
         return self.typed(self.cache.get("projector", self._projector))
 
-    def _projector(self) -> CameraProjector:
+    def _projector(self) -> LinearMap:
         def body() -> Body:
             maps = None if self.attenuation is None else self.attenuation * self.geometry.pixel_size
             return Body(self.image_shape, maps, self.dtype)
 
         places = zip(self.geometry.angles, self.radius, strict=True)
         views = [self._lattice.view(angle, radius, self.dtype) for angle, radius in places]
-        return CameraProjector(
+        whole = CameraProjector(
             self._shared.get("body", body), self._lattice, views, self.geometry.bins
+        )
+        if not (margin := self.margin):
+            return whole
+        return Pair(
+            lambda volume: whole.forward(volume)[margin:-margin],
+            lambda data: whole.adjoint(np.pad(data, ((margin, margin), (0, 0), (0, 0)))),
         )
 
     def subset(self, views: Array) -> Self:
@@ -128,16 +152,28 @@ def _checked_radius(radius: ArrayLike, views: int) -> Array:
     return np.broadcast_to(given.astype(float), views)
 
 
-def _warn_of_radius(core: CameraCore) -> None:
+def _warn_of_lengths(core: CameraCore, collimator: Collimator) -> None:
     geometry, radius = core.geometry, core.radius
     if radius.max() > _FAR * (width := geometry.n * geometry.pixel_size):
         errors.warn(
             f"radius reaches {radius.max():g}, far beyond an image {width:g} wide, so the blur is "
             "probably wrong: it must be in the unit of pixel_size"
         )
-    if core.attenuation is None or core.attenuation.max() <= 0:
+    if (at_face := float(collimator.blur(0))) > max(
+        _WIDEST_AT_THE_FACE * radius.max(), geometry.bin_size
+    ):
+        errors.warn(
+            f"the blur's standard deviation is {at_face:.3g} at the collimator's face, on a radius "
+            f"of {radius.max():g}, which is far more than any camera's: its sigma and intrinsic "
+            "must be in the unit of pixel_size, so probably in cm and not in mm"
+        )
+    if core.attenuation is None:
         return
-    densest = core.attenuation.reshape(-1, *geometry.image_shape).max(axis=0)
+    maps = core.attenuation.reshape(-1, *geometry.image_shape)
+    # The ends may lie beyond the collimator, as the shoulders do in a scan of the brain.
+    densest = maps[len(maps) // 3 : len(maps) - len(maps) // 3].max(axis=0)
+    if densest.max() <= 0:
+        return
     solid = densest > _SOLID * np.median(densest[densest > 0.1 * densest.max()])
     x, y = (axis[solid] for axis in geometry.points())
     skin = np.array([np.max(x * math.cos(a) + y * math.sin(a)) for a in geometry.angles])
@@ -164,15 +200,19 @@ class Camera(Stored):
     geometry
         The pixels and the rays of each slice.
     slices
-        How many the volume has, and the detector's rows too. Nothing lies beyond them.
+        The detector's rows. The volume has a slice for each, and those of `margin`.
     attenuation
-        The map, in the inverse unit of `pixel_size`; one image, or one for each slice. It is
-        copied.
+        The map, in the inverse unit of `pixel_size`; one image, one for each slice, or one for
+        each row, whose first and last then serve for the margin too. It is copied.
     radius
         From the axis to the collimator's face; one number, or one for each view. It warns if that
         is implausible, or inside the map's body.
     collimator
-        No blur if not given.
+        No blur if not given. It warns if the blur is implausible.
+    margin
+        The volume has so many more slices at each end, for a body that goes on beyond the detector
+        and is blurred into its outer rows. "auto" is as far as the blur reaches. They are solved
+        for, but hardly measured, so cut them off afterwards. Nothing lies beyond them.
     slice_spacing
         One pixel if not given.
     dtype, workers
@@ -202,15 +242,16 @@ class Camera(Stored):
         radius: ArrayLike,
         collimator: Collimator | None = None,
         slice_spacing: float | None = None,
+        margin: int | Literal["auto"] = 0,
         dtype: DTypeLike = np.float64,
         workers: int | None = None,
     ) -> None:
         physics = attenuation, radius, collimator, slice_spacing
-        super().__init__(CameraCore(geometry, slices, *physics, dtype, workers))
+        super().__init__(CameraCore(geometry, slices, *physics, dtype, workers, margin))
         if attenuation is not None:
             optical_depth.check_maps("attenuation", np.asarray(attenuation), geometry)
         if collimator is not None:
-            _warn_of_radius(self._core)
+            _warn_of_lengths(self._core, collimator)
 
     @property
     def geometry(self) -> ParallelBeam:
@@ -237,9 +278,15 @@ class Camera(Stored):
         """In the unit of `pixel_size`."""
         return self._core.slice_spacing
 
+    @property
+    def margin(self) -> int:
+        """The slices beyond each end of the detector."""
+        return self._core.margin
+
     def _values(self) -> State:
         physics = self.attenuation, self.radius, self.collimator, self.slice_spacing
-        return {"_arguments": (self.geometry, self.image_shape[0], *physics)}
+        return {"_arguments": (self.geometry, self.data_shape[0], *physics), "_margin": self.margin}
 
     def _make_core(self, state: State) -> CameraCore:
-        return CameraCore(*state.pop("_arguments"), *common(state))  # type: ignore[call-arg]
+        arguments: list[Any] = [*state.pop("_arguments"), *common(state), state.pop("_margin", 0)]
+        return CameraCore(*arguments)

@@ -51,6 +51,11 @@ class Inverter:
         """Whether it has attenuation and no whole turn, and so sees a body's far side faintly."""
         return False
 
+    @property
+    def axial_blur(self) -> tuple[float, int]:
+        """Its standard deviation in rows, and the slices that the model has beyond each end."""
+        return 0.0, 0
+
     def seen(self) -> Array:
         """The pixels that every view sees."""
         return np.ones(self.core.image_shape, bool)
@@ -124,8 +129,8 @@ class Inverter:
     def slab(self, signal: Array) -> tuple["Inverter", slice, slice]:
         """A part of an item that speaks for all of it, at less cost.
 
-        It is the part's inverter, its range along the first axis of images and data, and the range
-        within that where its image is like the whole one.
+        It is the part's inverter, its range along the first axis of the data, and the range of its
+        image that is like the whole one. That image begins at the same index as its data do.
         """
         return self, slice(None), slice(None)
 

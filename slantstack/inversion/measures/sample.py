@@ -171,7 +171,7 @@ def _item(inverter: Inverter, problem: Problem, unit: float, share: float) -> It
     part = problem._replace(
         data=factor * problem.data[rows],
         unit=unit,
-        support=problem.support[rows],
+        support=problem.support[rows.start :][: inverter.core.image_shape[0]],
         weights=None if problem.weights is None else problem.weights[rows],
         background=None if problem.background is None else factor * problem.background[rows],
     )

@@ -14,6 +14,8 @@ from slantstack.io.text import quoted
 
 # Without a preamble a file begins with a low element of group 2 or 8.
 _BARE = re.compile(rb"[\x02\x08]\x00[\x00-\x18]\x00(?:[A-Z]{2}|.\x00\x00\x00)", re.DOTALL)
+SIEMENS, GE = "SIEMENS MED NM", "GEMS_GENIE_1"
+"""The creators of private elements."""
 
 
 def recognises(start: bytes) -> bool:
@@ -78,6 +80,27 @@ class Item:
         if found is None or found % 1:
             self.refuse(key, "must be a whole number")
         return int(found)
+
+    def private(self, group: int, creator: str, element: int) -> Any:
+        """A private element's value, from whichever block its creator has reserved, or None."""
+        with files.decoding(f"the private element ({group:04X},xx{element:02X}) of {creator}"):
+            owners = {
+                block: str(self.dataset[group, block].value).strip(" \0").upper()
+                for block in range(0x10, 0x100)
+                if (group, block) in self.dataset
+            }
+            # Some anonymisers drop the creators. Then the first block is the likeliest.
+            blocks = [k for k, owner in owners.items() if owner == creator] if owners else [0x10]
+            tags = [tag for k in blocks if (tag := (group, k << 8 | element)) in self.dataset]
+            return self.dataset[tags[0]].value if tags else None
+
+    def private_numbers(self, group: int, creator: str, element: int, dtype: str) -> Array | None:
+        """Likewise for numbers. Without stated types pydicom leaves them as bytes, of `dtype`."""
+        if (value := self.private(group, creator, element)) is None:
+            return None
+        with files.decoding(f"the private element ({group:04X},xx{element:02X}) of {creator}"):
+            numbers = np.frombuffer(value, dtype) if isinstance(value, bytes) else value
+            return np.array(numbers, float).ravel()
 
     def refuse(self, key: str, reason: str) -> NoReturn:
         """Raise an error that quotes the attribute."""

@@ -6,20 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.io import camera, windows
+from slantstack.io import camera
 from slantstack.io.choices import Choices
-from slantstack.io.dicom import heads, pixels, radii
+from slantstack.io.dicom import acquisition, heads, pixels, radii, registration
 from slantstack.io.dicom.dataset import File, Item
-from slantstack.io.spect import radius, scatter
-from slantstack.io.study import Notes, Study
+from slantstack.io.spect import radius, windows
+from slantstack.io.spect.recording import Recording
+from slantstack.io.study import Notes
 
-_OPTIONS = ("energy_window", "axis_offset", "start_angle", "mirrored")
+_OPTIONS = ("energy_window", "axis_offset", "start_angle", "mirrored", "gate")
 # In the order in which frames are stored, the slowest first.
 _AXES = ("EnergyWindow", "Detector", "Rotation")
-_TIMED = ("TimeSlotVector", "RRIntervalVector", "PhaseVector", "TimeSliceVector")
+_DYNAMIC = ("PhaseVector", "TimeSliceVector")
 
 
-def read_projections(path: Path, choices: Choices) -> Study:
+def read_projections(path: Path, choices: Choices) -> Recording:
     """Read one energy window of all heads. Views run by head, rotation and angle."""
     choices.refuse_others(_OPTIONS, "DICOM")
     file, notes = File(path), Notes([f"DICOM NM projections in {path}"])
@@ -41,10 +42,12 @@ def read_projections(path: Path, choices: Choices) -> Study:
         vectors.append(np.zeros(count))
     window_items, head_items, rotation_items = items
     window_of, head_of, rotation_of = vectors
-    view_of = file.numbers("AngularViewVector", count, 1, count)
     listed = [_window(item) for item in window_items]
-    window = windows.choose(listed, _nuclide(file), choices.energy_window, notes)
-    first_head = rotation_of[(window_of == window) & (head_of == 0)]
+    spectrum = windows.choose(listed, acquisition.nuclide(file), choices, notes)
+    view_of = _views(file, count, notes)
+    gates, share = acquisition.gates(file, count, choices.gate, notes)
+    gates = [frames & (window_of == spectrum.chosen) for frames in gates]
+    first_head = rotation_of[gates[0] & (head_of == 0)]
     counted = [int((first_head == r).sum()) for r in range(len(rotation_items))]
     rotations = heads.rotations(rotation_items, counted, notes)
     detectors = heads.heads(head_items, rotation_items[0], choices, notes)
@@ -60,12 +63,12 @@ def read_projections(path: Path, choices: Choices) -> Study:
     # Slices keep the order of the first head's rows.
     turned = [head.rows_reversed != detectors[0].rows_reversed for head in detectors]
 
-    def read(k: int, run: slice, notes: Notes) -> Array:
-        """Some rows of a window's frames, all as the first head and rotation would have them."""
-        runs = run, slice(rows - run.stop, rows - run.start)
+    def read(own: Array, notes: Notes) -> Array:
+        """The wanted rows of a gate's frames, as the first head and rotation would have them."""
+        runs = wanted, slice(rows - wanted.stop, rows - wanted.start)
         sweeps = {
             (h, r): _in_order(
-                (window_of == k) & (head_of == h) & (rotation_of == r),
+                own & (head_of == h) & (rotation_of == r),
                 view_of,
                 rotation.views,
                 f"head {h + 1}, rotation {r + 1}",
@@ -87,7 +90,9 @@ def read_projections(path: Path, choices: Choices) -> Study:
             views.append(camera.shifted(frames, axes[0] - axes[h]))
         return np.concatenate(views)
 
-    frames, degrees = read(window, wanted, notes), []
+    frames, degrees = read(gates[0], notes), []
+    for own in gates[1:]:
+        frames += read(own, Notes())
     for h, (head, offset) in enumerate(zip(detectors, offsets, strict=True)):
         notes.axis(offset, bins, f" for head {h + 1}" * (len(detectors) > 1))
         for later, step, length in rotations:
@@ -96,34 +101,26 @@ def read_projections(path: Path, choices: Choices) -> Study:
     if len(set(axes)) > 1:
         notes.assumptions.append("The heads' frames are interpolated onto the first head's axis.")
 
+    head_first = heads.head_first(head_items[0])
+    rise = row_mm / camera.MM_PER_CM * (1 if head_first is False else -1)
+    position = heads.position(file, head_items, rotation_items[0], bins, bin_mm, notes)
+    position, turn = registration.applied(file, position, (rows - 1) / 2 * rise, notes)
+    if position:
+        position = (*position[:2], position[2] + wanted.start * rise)
     data, geometry = camera.sinograms(
         frames,
-        np.concatenate(degrees),
+        np.concatenate(degrees) + turn,
         angle_zero="bottom",
         bin_mm=bin_mm,
         axis_mm=axes[0] * bin_mm,
     )
-    head_first = heads.head_first(head_items[0])
-    if position := heads.position(file, head_items, rotation_items[0], bins, bin_mm, notes):
-        rise = wanted.start * row_mm / camera.MM_PER_CM * (1 if head_first is False else -1)
-        position = (*position[:2], position[2] + rise)
     lengths = [rotation.views for rotation in rotations]
     radii_cm = radius.checked(
         lambda notes: radii.radii_mm(file, by_head or head_items, rotation_items, lengths, notes),
         bins * bin_mm,
         notes,
     )
-    scattered = scatter.estimate(
-        lambda k, run: read(k, run, Notes()),
-        listed,
-        window,
-        _nuclide(file),
-        notes,
-        wanted=wanted,
-        rows=rows,
-        pixel_mm=(row_mm, bin_mm),
-    )
-    return notes.study(
+    study = notes.study(
         data,
         geometry,
         files=(path,),
@@ -131,8 +128,18 @@ def read_projections(path: Path, choices: Choices) -> Study:
         head_first=head_first,
         position=position,
         radius=radii_cm,
-        scatter=scattered,
-        energy=windows.energy(listed[window], _nuclide(file), notes),
+        energy=windows.energy(spectrum, notes),
+    )
+    seconds = acquisition.view_duration(file, rotation_items[0])
+    return Recording(
+        study,
+        spectrum,
+        heads=len(detectors),
+        field_mm=acquisition.field_mm(head_items[0]),
+        view_duration=seconds and seconds * share,
+        start_time=acquisition.start_time(file),
+        is_decay_corrected="DECY" in file.words("CorrectedImage"),
+        identity=acquisition.identity(file),
     )
 
 
@@ -142,17 +149,19 @@ def _refuse_other_studies(file: Item, count: int) -> None:
     if (file.words("Modality") or ["NM"] * has_views) != ["NM"]:
         file.refuse("Modality", "must be NM: projections from a gamma camera")
     kind = file.words("ImageType")[2:] or ["TOMO"] * has_views
-    if kind[:1] != ["TOMO"]:
+    if kind[:1] not in (["TOMO"], ["GATED TOMO"]):
         file.refuse(
             "ImageType",
-            "its third value must be TOMO: gated series, reconstructed slices and planar images "
+            "its third value must be TOMO or GATED TOMO: reconstructed slices and planar images "
             "are not supported",
         )
     if "TRANSMISSION" in kind:
         file.refuse("ImageType", "must be EMISSION: transmission counts need a blank scan")
-    for key in _TIMED:
+    if "STARGUIDE" in file.text("ManufacturerModelName").upper().replace(" ", ""):
+        file.refuse("ManufacturerModelName", "its swivelling heads are not supported")
+    for key in _DYNAMIC:
         if (found := file.numbers(key, count)) is not None and np.ptp(found):
-            file.refuse(key, "must not vary: gated and dynamic series are not supported")
+            file.refuse(key, "must not vary: dynamic series are not supported")
 
 
 def _items(file: Item, name: str, count: int) -> list[Item]:
@@ -184,6 +193,15 @@ def _vectors(file: Item, totals: list[int], count: int, notes: Notes) -> list[Ar
             file.refuse(f"{name}Vector", f"must say to which of {total} each frame belongs")
         vectors.append(np.zeros(count) if found is None else found - 1)
     return vectors
+
+
+def _views(file: Item, count: int, notes: Notes) -> Array | None:
+    """Each frame's view, from 1, unless they are stored in order."""
+    found = file.numbers("AngularViewVector", count, 1, count)
+    if found is None or count == 1 or found.max() > 1:
+        return found
+    notes.assumptions.append("Views are stored in order of angle: AngularViewVector is all 1.")
+    return None
 
 
 def _gains(rotations: list[Item], notes: Notes) -> list[float]:
@@ -242,11 +260,3 @@ def _window(item: Item) -> windows.Window:
         for part in item.items("EnergyWindowRangeSequence")
     ]
     return windows.window(item.text("EnergyWindowName"), limits)
-
-
-def _nuclide(file: Item) -> str:
-    return " ".join(
-        code.text("CodeMeaning")
-        for drug in file.items("RadiopharmaceuticalInformationSequence")
-        for code in drug.items("RadionuclideCodeSequence")
-    )

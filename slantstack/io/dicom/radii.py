@@ -3,13 +3,12 @@
 import numpy as np
 
 from slantstack.checks import Array
-from slantstack.io import files
-from slantstack.io.dicom.dataset import Item
+from slantstack.io.dicom.dataset import GE, Item
 from slantstack.io.spect.radius import for_each_view
 from slantstack.io.study import Notes
 
 _RADIUS = "RadialPosition"
-_GE_SEQUENCE, _GE_OFFSETS = (0x0055, 0x1022), (0x0013, 0x101E)
+_GE_SEQUENCE, _GE_OFFSETS = (0x0055, GE, 0x22), (0x0013, GE, 0x1E)
 _SWEEP = ("RotationDirection", "AngularStep", "NumberOfFramesInRotation", "TableTraverse")
 
 
@@ -65,18 +64,15 @@ def _stated(item: Item) -> Array | None:
 
 def _ge_offsets(file: Item, views: int, notes: Notes) -> Array | float:
     """GE keeps the body's contour apart, as the last of three private numbers for each view."""
-    if not file.made_by("GE") or _GE_SEQUENCE not in file.dataset:
+    if not file.made_by("GE"):
         return 0.0
     try:
-        with files.decoding("GE's offsets"):
-            items = file.dataset[_GE_SEQUENCE].value
-            if not items or _GE_OFFSETS not in items[0]:
-                return 0.0
-            value = items[0][_GE_OFFSETS].value
-            # Without a stated type, pydicom leaves the doubles as bytes.
-            numbers = np.frombuffer(value, "<f8") if isinstance(value, bytes) else value
-            offsets = np.array(numbers, float).reshape(views, 3)[:, -1]
-    except ValueError:
+        items = file.private(*_GE_SEQUENCE)
+        numbers = Item(items[0]).private_numbers(*_GE_OFFSETS, "<f8") if items else None
+        if numbers is None:
+            return 0.0
+        offsets = numbers.reshape(views, 3)[:, -1]
+    except (ValueError, TypeError):
         offsets = np.array([np.nan])
     if not np.isfinite(offsets).all():
         notes.assumptions.append(

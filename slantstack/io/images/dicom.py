@@ -11,19 +11,24 @@ from slantstack import memory
 from slantstack.checks import Array
 from slantstack.io import files
 from slantstack.io.camera import MM_PER_CM
-from slantstack.io.dicom import dataset, pixels
-from slantstack.io.dicom.dataset import File, Item
+from slantstack.io.dicom import acquisition, dataset, pixels
+from slantstack.io.dicom.dataset import SIEMENS, File, Item
 from slantstack.io.images.grid import Grid, Image
 from slantstack.io.study import Notes
 from slantstack.io.text import quoted
 
 # Siemens' NM maps hold the attenuation times this element, and no rescale slope.
-_PRIVATE_DIVISOR = (0x0033, 0x1038)
+_PRIVATE_DIVISOR = (0x0033, SIEMENS, 0x38)
+# In steps. Slices this close to an even spacing have it.
+_EVEN = 0.05
+# A gap so many times those beside it has lost a slice.
+_LOST = 1.9
 # The functional group in which an enhanced file keeps each attribute.
 _GROUPS = {
     "ImagePositionPatient": "PlanePositionSequence",
     "ImageOrientationPatient": "PlaneOrientationSequence",
     "PixelSpacing": "PixelMeasuresSequence",
+    "KVP": "CTXRayDetailsSequence",
     "RescaleSlope": "PixelValueTransformationSequence",
     "RescaleIntercept": "PixelValueTransformationSequence",
     "RealWorldValueSlope": "RealWorldValueMappingSequence",
@@ -37,6 +42,7 @@ class _Slice(NamedTuple):
     steps: Array
     """From one row to the next and from one column to the next, in mm."""
     position: Array
+    kvp: Array | None
 
 
 def read(path: Path, notes: Notes) -> Image:
@@ -46,12 +52,24 @@ def read(path: Path, notes: Notes) -> Image:
     memory.require(16 * sum(math.prod(pixels.shape(file)) for file in series), "reading the map")
     slices = [each for file in series for each in _slices(file, notes)]
     slices.sort(key=lambda each: float(each.position @ _normal(each.steps)))
-    grid, values = _grid(slices), np.stack([each.values for each in slices])
+    (grid, places), values = _grid(slices, notes), np.stack([each.values for each in slices])
     unit = "HU" if series[0].words("Modality") == ["CT"] else None
     _note_unused(series[0], notes)
     padding = _outside(values, np.stack([each.padding for each in slices]), notes)
+    volts = [float(each.kvp[0]) for each in slices if each.kvp is not None and each.kvp > 0]
+    is_plain = series[0].words("MultienergyCTAcquisition") != ["YES"]
     return Image(
-        values, grid, "DICOM", tuple(paths), oriented=True, placed=True, unit=unit, padding=padding
+        values,
+        grid,
+        "DICOM",
+        tuple(paths),
+        oriented=True,
+        placed=True,
+        unit=unit,
+        padding=padding,
+        places=places,
+        kvp=float(np.median(volts)) if volts and is_plain else None,
+        frame=series[0].text(acquisition.FRAME),
     )
 
 
@@ -86,9 +104,7 @@ def _note_unused(file: Item, notes: Notes) -> None:
     if (kind := file.text("RescaleType").upper()) not in ("", "HU", "US"):
         assume(f"The CT's RescaleType, {quoted(kind)}, is not used: --mu-unit names its unit.")
     if file.words("MultienergyCTAcquisition") == ["YES"]:
-        assume("The CT has the numbers of a tube at 120 kVp, although it is a multi-energy one.")
-    elif (volts := file.number("KVP")) and abs(volts - 120) > 5:
-        assume(f"Bone has the CT number that it has at 120 kVp, although KVP is {volts:g}.")
+        assume("The CT has the numbers of a single tube, although it is a multi-energy one.")
     if file.text("ContrastBolusAgent"):
         assume("The CT's ContrastBolusAgent attenuates as bone of the same CT number does.")
 
@@ -143,7 +159,8 @@ def _slices(file: File, notes: Notes) -> Iterator[_Slice]:
         position = _required(groups, "ImagePositionPatient", 3)
         if rank and not own:
             position += rank * _required(groups, "SpacingBetweenSlices", 1) * _normal(steps)
-        yield _Slice(_rescaled(values, groups).astype(np.float32), padding[frame], steps, position)
+        values = _rescaled(values, groups).astype(np.float32)
+        yield _Slice(values, padding[frame], steps, position, _find(groups, "KVP", 1))
 
 
 def _normal(steps: Array) -> Array:
@@ -170,12 +187,11 @@ def _rescaled(values: Array, groups: list[Item]) -> Array:
     file = groups[-1]
     if file.number("RescaleSlope") not in (None, 1) or file.number("RescaleIntercept"):
         return values
-    if file.words("Modality") == ["NM"] and _PRIVATE_DIVISOR in file.dataset:
-        with files.decoding("the private scale (0033,1038)"):
-            value = file.dataset[_PRIVATE_DIVISOR].value
-            # A file without explicit types leaves the float as bytes.
-            divisor = np.frombuffer(value, "<f4")[0] if isinstance(value, bytes) else value
-            return values * (1 / float(divisor))
+    is_nm = file.words("Modality") == ["NM"]
+    if is_nm and (divisor := file.private_numbers(*_PRIVATE_DIVISOR, "<f4")) is not None:
+        if divisor.size != 1 or not 0 < divisor[0] < np.inf:
+            raise ValueError(f"the private scale (0033,xx38) is {divisor}, but must be positive")
+        return values * (1 / float(divisor[0]))
     for name in ("Rescale", "RealWorldValue"):
         slope, intercept = (_find(groups, name + part, 1) for part in ("Slope", "Intercept"))
         if slope is not None and (slope != 1 or intercept):
@@ -183,20 +199,35 @@ def _rescaled(values: Array, groups: list[Item]) -> Array:
     return values
 
 
-def _grid(slices: list[_Slice]) -> Grid:
+def _grid(slices: list[_Slice], notes: Notes) -> tuple[Grid, Array | None]:
+    """An even grid, and the slices' places in it unless they are its own."""
     first, positions = slices[0], np.array([each.position for each in slices])
     for each in slices:
         if each.values.shape != first.values.shape or abs(each.steps - first.steps).max() > 1e-3:
             raise ValueError("its slices differ in size, spacing or orientation, but must not")
-    step = _normal(first.steps)
-    if len(slices) > 1:
-        step = (positions[-1] - positions[0]) / (len(slices) - 1)
-        gaps = np.diff(positions, axis=0)
-        if not np.linalg.norm(gaps - step, axis=1).max() < 0.1 * np.linalg.norm(step):
-            mm = np.linalg.norm(gaps, axis=1)
-            raise ValueError(
-                f"its slices lie from {mm.min():g} to {mm.max():g} mm apart, but must be evenly "
-                "spaced: one may be missing or repeated"
-            )
+    step, count, places = _normal(first.steps), len(slices), None
+    if count > 1:
+        along = (positions - positions[0]) @ step
+        gaps, shares = np.diff(along), along / (along[-1] or 1)
+        _check_gaps(gaps)
+        span = positions[-1] - positions[0]
+        aside = np.linalg.norm(positions - positions[0] - np.outer(shares, span), axis=1).max()
+        if aside > max(0.1 * gaps.mean(), 0.5 * np.linalg.norm(first.steps, axis=1).min()):
+            raise ValueError(f"its slices lie up to {aside:g} mm beside one line, but must not")
+        if abs(shares * (count - 1) - np.arange(count)).max() > _EVEN:
+            notes.facts.append(f"The map's slices are {gaps.min():g} to {gaps.max():g} mm apart")
+            count = min(round(along[-1] / gaps.min()), 4 * count) + 1
+            places = shares * (count - 1)
+        step = span / (count - 1)
     steps = np.vstack([step, first.steps]) / MM_PER_CM
-    return Grid((len(slices), *first.values.shape), steps, first.position / MM_PER_CM)
+    return Grid((count, *first.values.shape), steps, first.position / MM_PER_CM), places
+
+
+def _check_gaps(gaps: Array) -> None:
+    beside = np.pad(gaps, 1, "reflect")
+    is_lost = gaps >= _LOST * np.maximum(beside[:-2], beside[2:])
+    if gaps.min() <= 0.01 * gaps.mean() or is_lost.any():
+        raise ValueError(
+            f"its slices lie from {gaps.min():g} to {gaps.max():g} mm apart, and one seems to be "
+            "missing or repeated: export the whole series, once"
+        )

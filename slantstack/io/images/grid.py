@@ -51,6 +51,11 @@ class Grid:
         """Some of the slices."""
         return Grid((count, *self.shape[1:]), self.steps, self.origin + first * self.steps[0])
 
+    def reversed(self) -> "Grid":
+        """With the slices in the opposite order."""
+        last = self.cut(self.shape[0] - 1, 1).origin
+        return Grid(self.shape, self.steps * np.array([[-1], [1], [1]]), last)
+
     def indices(self, points: Array) -> Array:
         """The fractional indices of points `(..., 3)`."""
         # Rounded, so that a header's few digits do not blur a grid that is meant to be the same.
@@ -75,6 +80,11 @@ class Image:
     """One of `units.UNITS`, if the file tells."""
     padding: Array | None = None
     """True where a value only fills the grid, and stands for air."""
+    places: Array | None = None
+    """The fractional index in the grid of each slice of `values`, if they are unevenly spaced."""
+    kvp: float | None = None
+    frame: str = ""
+    """DICOM's frame of reference."""
 
 
 def study_grid(study: Study) -> Grid:
@@ -88,6 +98,16 @@ def study_grid(study: Study) -> Grid:
     if study.position is None:
         return grid
     return grid.centred_on(np.array(study.position) + (len(study.data) - 1) / 2 * grid.steps[0])
+
+
+def between(values: Array, at: Array) -> Array:
+    """The slices at fractional indices, linearly. Beyond the ends they are the end slices."""
+    at = np.clip(at, 0, len(values) - 1)
+    found = np.empty((len(at), *values.shape[1:]), np.result_type(values, np.float32))
+    for out, index, share in zip(found, *np.divmod(at, 1), strict=True):
+        below, above = values[int(index)], values[math.ceil(index + share)]
+        out[...] = (1 - share) * below + share * above
+    return found
 
 
 def resample(values: Array, source: Grid, target: Grid) -> Array:

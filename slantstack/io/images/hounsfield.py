@@ -19,8 +19,11 @@ _TABLE = np.array(
         (600, 0.08956, 0.08332),
     ]
 )
-# The CT number of bone depends on the tube. This one is typical of 120 kVp.
+USUAL_KVP = 120.0
+# Cortical bone, and its CT number at that voltage.
 _BONE_DENSITY, _BONE_HU = 1.92, 1350.0
+# By kVp, what 10,000 HU of bone add at 140 keV, in 1/cm: from PyTomography's table of scanners.
+VOLTAGES, _SLOPES = (80, 100, 120, 140), (0.78, 0.96, 1.04, 1.14)
 
 
 def from_density(density: Array) -> Array:
@@ -29,7 +32,7 @@ def from_density(density: Array) -> Array:
     return np.asarray(excess * np.where(excess > 0, _BONE_HU / (_BONE_DENSITY - 1), 1000))
 
 
-def attenuation(numbers: Array, energy: float) -> Array:
+def attenuation(numbers: Array, energy: float, kvp: float = USUAL_KVP) -> Array:
     """Narrow-beam attenuation in 1/cm at `energy` keV. Air and below are zero."""
     if not _TABLE[0, 0] <= energy <= _TABLE[-1, 0]:
         raise ValueError(
@@ -38,5 +41,6 @@ def attenuation(numbers: Array, energy: float) -> Array:
     energies, *columns = np.log(_TABLE.T)
     water, bone = (float(np.exp(np.interp(np.log(energy), energies, c))) for c in columns)
     result: Array = water * (1 + numbers.clip(-1000, 0) / 1000)
-    result += (bone * _BONE_DENSITY - water) / _BONE_HU * np.maximum(numbers, 0)
+    own, usual = np.interp([kvp, USUAL_KVP], VOLTAGES, _SLOPES).tolist()
+    result += (bone * _BONE_DENSITY - water) / _BONE_HU * own / usual * np.maximum(numbers, 0)
     return result

@@ -130,7 +130,7 @@ def require_writer() -> None:
     extras.load("nibabel", "io")
 
 
-def write(path: Path, volume: Array, grid: Grid, *, placed: bool) -> None:
+def write(path: Path, volume: Array, grid: Grid, *, placed: bool, unit: str | None) -> None:
     """Save in single precision, indexed by column, row and slice."""
     affine = np.eye(4)
     affine[:3] = (np.vstack([grid.steps[::-1], grid.origin]) * _RAS * MM_PER_CM).T
@@ -139,6 +139,7 @@ def write(path: Path, volume: Array, grid: Grid, *, placed: bool) -> None:
     for set_form in (image.set_sform, image.set_qform):
         set_form(affine, "scanner" if placed else "aligned")
     image.header.set_xyzt_units("mm")
+    image.header["descrip"] = unit or ""
     raw = image.to_bytes()
     with files.replacing(path) as file:
         file.write(gzip.compress(raw, 1, mtime=0) if path.suffix.lower() == ".gz" else raw)

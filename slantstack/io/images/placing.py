@@ -5,13 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from slantstack import errors
+from slantstack.checks import Array
+from slantstack.io.dicom.acquisition import FRAME
+from slantstack.io.images import units
 from slantstack.io.images.grid import Grid, Image, study_grid
-from slantstack.io.study import Notes, Study
+from slantstack.io.study import Notes, Study, identity
 
 ALIGNMENTS = ("position", "centre")
 _CENTRE_IT = "if its position is wrong use --mu-align centre (align= in Python)"
 # An axis further than this from a map's middle, over the map's width, runs along its side.
 _NEAR_THE_SIDE = 0.4
+# A body has this share of the map's typical value. The noise in a CT's air has less.
+_SOLID = 0.15
+# So many voxels along each side of a map are enough to tell the body's size.
+_SAMPLED = 128
 
 
 def placed(image: Image, study: Study, align: str | None, notes: Notes) -> Grid:
@@ -51,8 +58,55 @@ def placed(image: Image, study: Study, align: str | None, notes: Notes) -> Grid:
             f"The map is placed by position: its centre lies ({shift}) cm to the left, back and "
             "head of the scan's"
         )
+        _compare_frames(image, study, is_asked=align is not None, notes=notes)
         return grid
     return grid.centred_on(whole.centre)
+
+
+def _compare_frames(image: Image, study: Study, *, is_asked: bool, notes: Notes) -> None:
+    own = identity(study).get(FRAME)
+    if not own or image.frame in ("", own):
+        return
+    if is_asked:
+        notes.assumptions.append(
+            "The map has the scan's coordinates, in another frame of reference."
+        )
+    else:
+        errors.warn(
+            f"the map's frame of reference ({FRAME}) is not the scan's, so it may be of another "
+            "examination, and lie in the wrong place: check it, and say how to place it with "
+            "--mu-align position or centre (align= in Python)"
+        )
+
+
+def body(values: Array) -> Array:
+    """The voxels of a map that are not air."""
+    return np.asarray(values > _SOLID * units.typical(values[_sampled(values)]))
+
+
+def _sampled(values: Array) -> tuple[slice, ...]:
+    return tuple(slice(None, None, -(-size // _SAMPLED)) for size in values.shape)
+
+
+def body_width(values: Array, grid: Grid, target: Grid, lost: float) -> float:
+    """The side in cm of a square about the axis that holds a map's body along the target's slices.
+
+    No slice has more than the share `lost` of the fullest one's attenuation outside it.
+    """
+    picks = _sampled(values)
+    sample, steps = values[picks], grid.steps * np.array([[pick.step] for pick in picks])
+    points = grid.origin - target.centre + np.moveaxis(np.indices(sample.shape), 0, -1) @ steps
+    points, masses = (np.moveaxis(x, grid.long_axis, 0) for x in (points, sample * body(sample)))
+    # Slices beyond the map's ends take its end slices.
+    beyond = abs(points[..., 2].mean(axis=(1, 2))) - target.shape[0] * target.spacings[0] / 2
+    within = np.flatnonzero(beyond <= max(beyond.min(), 0))
+    allowed, reach = lost * masses[within].sum(axis=(1, 2)).max(), 0.0
+    for k in within:
+        distances = abs(points[k, ..., :2]).max(axis=-1).ravel()
+        order = np.argsort(-distances)
+        is_needed = np.cumsum(masses[k].ravel()[order]) > allowed
+        reach = max(reach, distances[order][is_needed].max(initial=0))
+    return 2 * reach
 
 
 def check_overlap(grid: Grid, target: Grid, rows: range) -> None:

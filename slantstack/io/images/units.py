@@ -22,14 +22,16 @@ _ANOTHER = (
 )
 
 
-def per_cm(values: Array, unit: str | None, energy: float | None, notes: Notes) -> Array:
+def per_cm(
+    values: Array, unit: str | None, energy: float | None, kvp: float | None, notes: Notes
+) -> Array:
     """The values in 1/cm, none negative. Without a `unit` they must look like 1/cm already."""
     low, high = float(values.min()), float(values.max())
     found = f"its values run from {low:.3g} to {high:.3g}"
     if unit == "HU":
         if low > _AIR_HU:
             raise ValueError(f"{found}, but in the unit HU its air must be near -1000")
-        return _converted(values, unit, energy, notes)
+        return hounsfield.attenuation(values, _energy(unit, energy, notes), _kvp(kvp, notes))
     # Filters leave ripples below zero, but far smaller ones than the body.
     if low < -0.5 * high:
         raise ValueError(
@@ -43,20 +45,33 @@ def per_cm(values: Array, unit: str | None, energy: float | None, notes: Notes) 
         if high > 0 and not _LIGHTEST <= typical(values) <= _DENSEST:
             raise ValueError(f"{found}, but water has 1 in g/cm3, {_ANOTHER}")
         notes.assumptions.append("The map's matter is water up to 1 g/cm3, and holds bone above.")
-        return _converted(hounsfield.from_density(values), unit, energy, notes)
+        return hounsfield.attenuation(hounsfield.from_density(values), _energy(unit, energy, notes))
     if high > 0 and (typical(values) > _MOST or (unit is None and typical(values, 0.9) < _LEAST)):
         raise ValueError(f"{found}, but water has about 0.15 in 1/cm, {_ANOTHER}")
     return values
 
 
-def _converted(numbers: Array, unit: str, energy: float | None, notes: Notes) -> Array:
+def _energy(unit: str, energy: float | None, notes: Notes) -> float:
     if energy is None:
         raise ValueError(
             f"it holds {MATTER[unit]}, but the scan does not tell the photons' energy: give it in "
             "keV with --energy (energy= in Python)"
         )
     notes.facts.append(f"The map's {MATTER[unit]} are converted for photons of {energy:g} keV")
-    return hounsfield.attenuation(numbers, energy)
+    return energy
+
+
+def _kvp(kvp: float | None, notes: Notes) -> float:
+    low, high = hounsfield.VOLTAGES[0], hounsfield.VOLTAGES[-1]
+    taken = min(max(kvp or hounsfield.USUAL_KVP, low), high)
+    bone = f"Bone has the CT number that it has at {taken:g} kVp"
+    if kvp is None:
+        notes.assumptions.append(f"{bone}: the CT tells no voltage. --kvp gives it.")
+    elif kvp != taken:
+        notes.assumptions.append(f"{bone}, the nearest to {kvp:g} that is known.")
+    else:
+        notes.facts.append(bone)
+    return taken
 
 
 def air(unit: str | None) -> int:

@@ -22,7 +22,9 @@ _CUT_SHORT = (
 _IGNORED = re.compile(r"[\s_!\u200b\0]")
 _FOR_ANALYZE = re.compile(r";\s*value for analyze", re.IGNORECASE)
 _SEPARATOR = re.compile(r":[\s_]*=")  # GATE has written ": ="
-_HIDDEN_LIMIT = re.compile(r"^;(?=energy window \w+ level *:=)", re.IGNORECASE)
+_HIDDEN_KEY = re.compile(
+    r"^;(?=(?:energy window \w+ level| ?head [xy] translation \(cm\)) *:=)", re.IGNORECASE
+)
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?)(\D*)")
 
 
@@ -79,7 +81,8 @@ class Header:
     """Every value of every key, in order: each head and energy window repeats its keys.
 
     SIMIND's `;# key := value` comments are kept, under `# key`, and so are the limits of its energy
-    window, which it writes as plain comments. STIR's comment `;Value for Analyze` is kept too.
+    window and the place of GATE's head, which are plain comments. STIR's comment `;Value for
+    Analyze` is kept too.
     """
 
     def __init__(self, path: Path) -> None:
@@ -171,7 +174,7 @@ def _statements(raw: bytes) -> Iterator[tuple[int, str]]:
     lines = text.lines(raw)
     held: list[str] = []
     for place, (line, following) in enumerate(zip(lines, [*lines[1:], ""], strict=True), start=1):
-        line = _HIDDEN_LIMIT.sub(";#", line.strip())
+        line = _HIDDEN_KEY.sub(";#", line.strip())
         if _FOR_ANALYZE.match(line):
             line = ";# value for Analyze := yes"
         line = (line[1:] if line.startswith(";#") else line).partition(";")[0].strip()

@@ -174,6 +174,25 @@ def angle_zero(header: Header, chosen: str | None, notes: Notes) -> str:
     return chosen
 
 
+def is_behind(header: Header, notes: Notes) -> bool:
+    """Whether GATE's head is at -x, so half a turn from its stated angle, with mirrored frames.
+
+    GATE writes the same angles wherever the head is put, and its columns run along its own y.
+    """
+    x, y = (_OFFSET.parse(header.first(f"# head {axis} translation (cm)")) or 0 for axis in "xy")
+    if abs(y) > abs(x):
+        notes.assumptions.append(
+            "GATE's head faces the axis as one at +x does, although it is put along y: check the "
+            "image's sides."
+        )
+    elif x < 0:
+        notes.assumptions.append(
+            "GATE's head is at -x and is not turned, so its frames are mirror images, seen from "
+            "half a turn away."
+        )
+    return x < 0 and abs(x) >= abs(y)
+
+
 def axis_mm(header: Header, heads: int, notes: Notes) -> float:
     """How far the axis of rotation lies from a row's middle, towards higher columns."""
     applies = header.optional("Centre_of_rotation", _CENTRE)

@@ -1,18 +1,19 @@
 """A header and its data as a SPECT scan."""
 
 import re
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from slantstack.checks import Array
-from slantstack.io import camera, windows
+from slantstack.io import camera
 from slantstack.io.choices import Choices
 from slantstack.io.interfile import dialects, orbit, radii
 from slantstack.io.interfile.header import TEXT, Header, number, squeezed, whole, word
 from slantstack.io.interfile.pixels import read_pixels, refuse_series
-from slantstack.io.spect import radius, scatter
-from slantstack.io.study import Notes, Study
+from slantstack.io.spect import radius, windows
+from slantstack.io.spect.recording import Recording
+from slantstack.io.study import Notes
 
 _SPACING = number(1e-4, 1e3, "mm")
 _TOMOGRAPHIC = word(
@@ -21,6 +22,7 @@ _TOMOGRAPHIC = word(
 )
 _KEV = number(1, 1e4, "kev")
 _MEASURE = number(-1e9, 1e9, "mm", "s", "sec")
+_DURATION = "time per projection (sec)"
 _MAX_WINDOWS = 1000
 _OPTIONS = ("energy_window", "axis_offset", "angle_zero", "start_sense", "start_angle")
 _CONVERGING = re.compile("pinhole|fan-?beam|cone-?beam|converging|diverging")
@@ -31,7 +33,7 @@ _UNHEEDED = (
 )
 
 
-def read_projections(path: Path, choices: Choices) -> Study:
+def read_projections(path: Path, choices: Choices) -> Recording:
     """Read one energy window of all heads. The file runs by window, head, view, row and column."""
     choices.refuse_others(_OPTIONS, "Interfile")
     header, notes = Header(path), Notes([f"Interfile projections, header {path}"])
@@ -50,21 +52,18 @@ def read_projections(path: Path, choices: Choices) -> Study:
     axis_mm = orbit.axis_mm(header, len(sweeps), notes) if offset is None else offset * bin_mm
     notes.axis(axis_mm / bin_mm, bins)
     listed = _windows(header)
-    window = windows.choose(listed, _nuclide(header), choices.energy_window, notes)
+    spectrum = windows.choose(listed, _nuclide(header), choices, notes)
 
     each = len(sweeps) * views
-
-    def read(k: int, run: slice, notes: Notes) -> tuple[Array, Path]:
-        shape = len(listed) * each, rows, bins
-        return read_pixels(header, shape, notes, frames=slice(k * each, (k + 1) * each), rows=run)
-
-    frames, source = read(window, choices.rows(rows), notes)
+    own = slice(spectrum.chosen * each, (spectrum.chosen + 1) * each)
+    shape = len(listed) * each, rows, bins
+    frames, source = read_pixels(header, shape, notes, frames=own, rows=choices.rows(rows))
+    degrees = np.concatenate([sweep.angles(views) for sweep in sweeps])
+    if orbit.is_behind(header, notes):
+        frames, degrees, axis_mm = frames[..., ::-1], degrees + 180, -axis_mm
+        notes.bins_reversed = False
     data, geometry = camera.sinograms(
-        frames,
-        np.concatenate([sweep.angles(views) for sweep in sweeps]),
-        angle_zero=zero,
-        bin_mm=bin_mm,
-        axis_mm=axis_mm,
+        frames, degrees, angle_zero=zero, bin_mm=bin_mm, axis_mm=axis_mm
     )
     notes.assumptions.append("The collimator has parallel holes.")
     _note_unheeded(header, notes)
@@ -72,26 +71,24 @@ def read_projections(path: Path, choices: Choices) -> Study:
     radii_cm = radius.checked(
         lambda notes: radii.radii_mm(header, len(sweeps), views, files, notes), bins * bin_mm, notes
     )
-    scattered = scatter.estimate(
-        lambda k, run: read(k, run, Notes())[0],
-        listed,
-        window,
-        _nuclide(header),
-        notes,
-        wanted=choices.rows(rows),
-        rows=rows,
-        pixel_mm=(row_mm or bin_mm, bin_mm),
-    )
-    return notes.study(
+    study = notes.study(
         data,
         geometry,
         files=tuple(files),
         radius=radii_cm,
-        scatter=scattered,
         slice_spacing=row_mm / camera.MM_PER_CM if row_mm else None,
         # The standard does not say; SIMIND always writes from the head down.
         head_first=dialects.from_simind(header) or None,
-        energy=listed[window].energy or _KEV.parse(header.first("# SIMIND: Photon Energy")),
+        energy=spectrum.peak.energy or _KEV.parse(header.first("# SIMIND: Photon Energy")),
+    )
+    seconds = _durations(header)
+    return Recording(
+        study,
+        spectrum,
+        heads=len(sweeps),
+        view_duration=seconds[0] if len(seconds) == 1 else None,
+        start_time=_start_time(header),
+        is_decay_corrected=squeezed(header.first("decay corrected")) in ("y", "yes"),
     )
 
 
@@ -115,11 +112,25 @@ def _note_unheeded(header: Header, notes: Notes) -> None:
             notes.assumptions.append(f"{assumed}, although '{key}' is {value}.")
     if any(_MEASURE.parse(value) != 0 for value in header.stated("Y_offset", TEXT)):
         notes.assumptions.append("The rows of all heads are level: Y_offset is not applied.")
-    times = header.stated("time per projection (sec)", TEXT)
-    if len({_MEASURE.parse(value) for value in times} - {None, 0}) > 1:
+    if len(_durations(header)) > 1:
         notes.assumptions.append(
-            "The counts of all views are comparable, although 'time per projection (sec)' varies."
+            f"The counts of all views are comparable, although '{_DURATION}' varies."
         )
+
+
+def _durations(header: Header) -> list[float]:
+    found = {_MEASURE.parse(value) for value in header.stated(_DURATION, TEXT)}
+    return [seconds for seconds in found if seconds and seconds > 0]
+
+
+def _start_time(header: Header) -> datetime | None:
+    """Programs that know none write zeros, which are no date."""
+    date = header.raw("study date") or header.raw("study date (yyyy:mm:dd)")
+    time = header.raw("study time") or header.raw("study time (hh:mm:ss)")
+    try:
+        return datetime.strptime(f"{date[0]} {time[0]}", "%Y:%m:%d %H:%M:%S")
+    except (IndexError, ValueError):
+        return None
 
 
 def _windows(header: Header) -> list[windows.Window]:

@@ -1,4 +1,6 @@
-"""What a model of the camera needs besides the counts: the orbit's `radius`, and `scatter`.
+"""What a gamma camera's scan has besides its counts, in whichever format.
 
-Both are optional, so a fault in either is told, and never stops a file from being read.
+`nuclides` and `windows` tell which counts are the photopeak's. A reader gives a `recording`, which
+is finished with the detector's `live` bins and the `scatter`. Those and the orbit's `radius` are
+optional, so a fault in them is told, and does not stop a file from being read.
 """

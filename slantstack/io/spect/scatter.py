@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from slantstack.checks import Array
 from slantstack.geometry.collimator import FWHM
-from slantstack.io import camera, windows
-from slantstack.io.study import Notes
+from slantstack.io.spect.windows import Window
 
 # Narrow windows hold few counts, and scatter has no finer detail than this.
 _FWHM_MM = 20.0
@@ -17,65 +17,54 @@ _SIGMA_MM = _FWHM_MM / FWHM
 _REACH = 3
 
 
-def estimate(
-    read: Callable[[int, slice], Array],
-    listed: Sequence[windows.Window],
-    peak: int,
-    nuclide: str,
-    notes: Notes,
-    *,
-    wanted: slice,
-    rows: int,
-    pixel_mm: tuple[float, float],
-) -> Array | None:
-    """The scattered counts in the `wanted` rows of so many, laid out as a study's data.
+class Flank(NamedTuple):
+    """A window beside the photopeak."""
 
-    `read` gives some rows of a window as frames. `pixel_mm` is between rows, then between bins.
+    label: str
+    window: Window
+    read: Callable[[slice], Array]
+    """Gives some of its rows, laid out as a study's data."""
+
+
+def estimate(
+    peak: Window, flanks: Sequence[Flank], live: Array, wanted: slice, pixel_mm: tuple[float, float]
+) -> tuple[Array, str]:
+    """The scattered counts in the `wanted` rows, and a sentence on how they were found.
+
+    `live` has all the detector's rows. `pixel_mm` is between rows, then between bins.
     """
-    if len(listed) == 1:
-        return None
-    lower, upper = windows.flanks(listed, peak, nuclide)
-    if lower is None:
-        notes.facts.append(
-            f"There is no scatter estimate: it needs window {peak + 1} to be one range in keV, "
-            "with a scatter window just below"
-        )
-        return None
-    sides = [lower] if upper is None else [lower, upper]
     # The area of a trapezium under the peak. Without an upper window it is a triangle.
-    weights = {k: listed[peak].width / listed[k].width / 2 for k in sides}
+    weights = [peak.width / flank.window.width / 2 for flank in flanks]
     # Rows beyond those wanted are read too, so that no row depends on which are wanted.
-    margin = _reach(pixel_mm[0], rows)
-    start, stop = max(wanted.start - margin, 0), min(wanted.stop + margin, rows)
-    try:
-        frames = weights[lower] * read(lower, slice(start, stop))
-        if upper is not None:
-            frames += weights[upper] * read(upper, slice(start, stop))
-    except ValueError as error:
-        notes.facts.append(f"There is no scatter estimate: in a scatter window, {error}")
-        return None
-    frames = _smoothed(frames, 1, pixel_mm[0], margin)
-    frames = frames[:, wanted.start - start : wanted.stop - start]
-    frames = _smoothed(frames, 2, pixel_mm[1], _reach(pixel_mm[1], frames.shape[2]))
-    scatter = camera.by_slice(np.maximum(frames, 0))
-    terms = " plus ".join(f"{weight:.3g} times window {k + 1}" for k, weight in weights.items())
-    notes.facts.append(
-        f"The {'dual' if upper is None else 'triple'} window estimate of scatter is "
-        f"{scatter.sum():.6g} counts: {terms}, smoothed to {_FWHM_MM:g} mm FWHM. "
+    margin = _reach(pixel_mm[0], len(live))
+    run = slice(max(wanted.start - margin, 0), min(wanted.stop + margin, len(live)))
+    counts = live[run] * sum(w * flank.read(run) for w, flank in zip(weights, flanks, strict=True))
+
+    def smoothed(values: Array) -> Array:
+        values = _smoothed(values, 0, pixel_mm[0], margin)
+        values = values[wanted.start - run.start : wanted.stop - run.start]
+        return _smoothed(values, 2, pixel_mm[1], _reach(pixel_mm[1], values.shape[2]))
+
+    # A mean over the live bins alone, or those at the crystal's edge would lose half.
+    shares = np.where(live[wanted], smoothed(1.0 * live[run]), np.inf)
+    scatter = np.maximum(smoothed(counts), 0) / shares
+    terms = (f"{w:.3g} times {flank.label}" for w, flank in zip(weights, flanks, strict=True))
+    return scatter, (
+        f"The {'dual' if len(flanks) == 1 else 'triple'} window estimate of scatter is "
+        f"{scatter.sum():.6g} counts: {' plus '.join(terms)}, smoothed to {_FWHM_MM:g} mm FWHM. "
         "It is not subtracted"
     )
-    return scatter
 
 
 def _reach(pixel_mm: float, pixels: int) -> int:
     return min(math.ceil(_REACH * _SIGMA_MM / pixel_mm), pixels)
 
 
-def _smoothed(frames: Array, axis: int, pixel_mm: float, reach: int) -> Array:
+def _smoothed(values: Array, axis: int, pixel_mm: float, reach: int) -> Array:
     from scipy import ndimage
 
     # Reflection at the detector's edges keeps the counts.
     smooth: Array = ndimage.gaussian_filter1d(
-        frames, _SIGMA_MM / pixel_mm, axis, mode="reflect", radius=reach
+        values, _SIGMA_MM / pixel_mm, axis, mode="reflect", radius=reach
     )
     return smooth

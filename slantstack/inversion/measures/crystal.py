@@ -1,0 +1,104 @@
+"""Where a camera's crystal ends within its matrix, as the counts show it.
+
+A body's counts fade out over several rows, since the collimator blurs them and they scatter. At the
+crystal's edge they stop from one row to the next, and only a few strays lie beyond.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from slantstack.checks import Array
+from slantstack.inversion.solvers import noise
+
+# A dead line has at most this share of the counts of one just inside the edge.
+STRAY = 0.05
+# And at most this share of its bins have any. Scatter beyond a body fills more.
+_OCCUPIED = 0.15
+# With fewer counts in a line, a step may be chance.
+_LEAST_COUNTS = 100
+# Inside an abrupt edge the counts grow by less than this from one line to the next.
+_GROWTH = 0.2
+# A line with less than this share of its due lies only in part on the crystal.
+_WHOLE = 0.95
+# The most of the rows and of the columns that may be dead at one end.
+_MOST_DEAD = 0.4, 0.3
+# An end row is level with those further in if it has this share of their counts, and matters if it
+# has this share of the fullest row's.
+_LEVEL, _NOTABLE = 0.9, 0.1
+# In standard deviations of the counts.
+_BEYOND_CHANCE = 3
+
+
+class Tally(NamedTuple):
+    """One head's counts over all its views, `(rows, bins)`."""
+
+    sums: Array
+    filled: Array
+    """The share of the views that have any."""
+
+    @classmethod
+    def of(cls, counts: Array) -> "Tally":
+        return cls(counts.sum(axis=1), (counts > 0).mean(axis=1))
+
+
+def dead_ends(tally: Tally, row: Callable[[int], Array]) -> Array:
+    """How many lines are dead at each end: `[[first rows, last rows], [first bins, last bins]]`.
+
+    `row` gives a row's counts, `(views, bins)`, which tell what one count is worth.
+    """
+    size = cache(lambda: noise.count_size(row(int(tally.sums.sum(axis=1).argmax()))[None]).size)
+    found = np.zeros((2, 2), int)
+    for axis, most in enumerate(_MOST_DEAD):
+        profile, occupied = tally.sums.sum(axis=1 - axis), tally.filled.mean(axis=1 - axis)
+        for end, step in enumerate((1, -1)):
+            found[axis, end] = _dead(profile[::step], occupied[::step], size, most, axis == 1)
+    return found
+
+
+def goes_on(counts: Array, blur: float) -> bool:
+    """Whether a body goes on before the first row, under a blur of so many rows.
+
+    One that ended there would have lost a fifth to a half of that row's counts to the blur.
+    """
+    profile, inside = counts.sum(axis=(1, 2)), math.ceil(2 * blur)
+    if len(profile) <= inside or not profile[0] > _NOTABLE * profile.max() > 0:
+        return False
+    if profile[0] < _LEVEL * profile[1 : inside + 1].max():
+        return False
+    chance = _BEYOND_CHANCE * math.sqrt(2 * profile[0] * noise.count_size(counts).size)
+    return bool(profile[0] - chance >= _LEVEL * profile[inside])
+
+
+def _dead(
+    profile: Array, occupied: Array, count_size: Callable[[], float], most: float, is_across: bool
+) -> int:
+    """Those at the profile's start."""
+    for first in range(1, min(int(most * len(profile)) + 1, len(profile) - 4)):
+        edge, level, *inner = profile[first : first + 5]
+        outside = max(profile[first - 1], np.median(profile[:first]))
+        if not 0 <= outside <= STRAY * level < edge or occupied[:first].mean() > _OCCUPIED:
+            continue
+        if level < _LEAST_COUNTS * count_size():
+            continue
+        chance = _BEYOND_CHANCE * math.sqrt(2 * level * count_size())
+        is_abrupt = inner[0] - level <= _GROWTH * level
+        if not is_abrupt or (is_across and not _is_cut_across(level, inner, chance)):
+            return 0
+        due = min(level, 2 * level - inner[0])
+        return first + int(edge < _WHOLE * due - chance)
+    return 0
+
+
+def _is_cut_across(level: float, inner: list[float], chance: float) -> bool:
+    """A sharp cylinder on the axis also ends abruptly in every view, but on a concave curve.
+
+    A hollow one is highest at its edge.
+    """
+    if inner[2] < _WHOLE * level - chance:
+        return False
+    is_level = inner[2] <= 1.1 * level
+    return is_level or (inner[2] - inner[1]) - (inner[0] - level) >= -1e-9 * level + chance
