@@ -42,6 +42,7 @@ nav:
       - few-views.md
       - transmission.md
       - collimator.md
+      - activity.md
       - faster.md
       - operators.md
       - derivative.md

@@ -6,6 +6,7 @@ import pytest
 
 import fractional_fft
 import slantstack
+from tests.io import rod
 from tests.io.scans import camera_frames, write_scan
 
 ROOT = Path(__file__).parent.parent
@@ -20,6 +21,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frames = camera_frames(30 - 6 * np.arange(60), 48, 0.9)
     write_scan(tmp_path, np.random.default_rng(0).poisson(50 * frames), bin_mm=9).rename("scan.hs")
+    if '"chest.dcm"' in page.read_text():
+        rod.write_beds(tmp_path)
+        rod.write_ct(tmp_path / "ct")
     exec(compile("\n".join(EXAMPLE.findall(page.read_text())), page.name, "exec"), {})
 
 

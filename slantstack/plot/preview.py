@@ -47,13 +47,13 @@ def draw(
 ) -> None:
     """The volume begins at the study's slice `first`. Each bed gets a row below its planes."""
     # A fixed layout, since finding one takes seconds.
-    width, height = 3 * _CELL + 1.5 * _BORDER, (1 + len(misfits)) * _CELL + _BORDER / 2
+    width, height = 3 * _CELL + 2 * _BORDER, (1 + len(misfits)) * _CELL + _BORDER
     figure.set_layout_engine("none")
     figure.set_size_inches(width, height)
 
     def cells(row: int) -> list["Axes"]:
         """Three pictures and a colour bar."""
-        bottom = height - (row + 1) * _CELL + 0.3
+        bottom = height - (row + 1) * _CELL - 0.1
         places = [(_BORDER + k * _CELL, _SIDE) for k in range(3)]
         places.append((_BORDER + 2 * _CELL + _SIDE + 2 * _BAR, _BAR))
         return [
@@ -68,9 +68,10 @@ def draw(
 
 def _planes(axes: list["Axes"], volume: Array, study: Study, first: int, unit: str) -> None:
     """Through the brightest region, as a radiologist has them."""
-    from scipy.ndimage import uniform_filter
+    from scipy.ndimage import gaussian_filter
 
-    k, row, column = np.unravel_index(uniform_filter(volume, 5).argmax(), volume.shape)
+    smooth = gaussian_filter(volume, 1.5, output=np.float32, radius=3)
+    k, row, column = np.unravel_index(smooth.argmax(), volume.shape)
     up = -1 if study.head_first is False else 1
     pixel = study.geometry.pixel_size
     spacing, ends = study.slice_spacing or pixel, ("head", "feet")

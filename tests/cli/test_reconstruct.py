@@ -102,7 +102,7 @@ def test_each_slice_meets_its_own_map(run, tmp_path, rows_in_map):
         ("--mu hounsfield.npy", "unit"),
         ("--mu mu.npy -o mu.npy", "is an input"),
         ("-o scan.dat", "is an input"),
-        ("-o out.dcm", "must end in .npy"),
+        ("-o out.jpg", "must end in .npy"),
         ("-o a;b.hv", "a name in an Interfile header"),
         ("--mu 0.015", "must be from 0.03 to 0.5 in the unit 1/cm"),
         ("--mu nan", "must be from"),

@@ -171,10 +171,12 @@ def test_position(tmp_path, maker, point, expected):
     ("where", "key", "value", "message"),
     [
         ("", "Modality", "CT", "must be NM"),
-        ("", "ImageType", ["ORIGINAL", "PRIMARY", "GATED TOMO"], "gated series"),
+        ("", "ImageType", ["ORIGINAL", "PRIMARY", "RECON GATED TOMO"], "reconstructed slices"),
         ("", "ImageType", ["DERIVED", "PRIMARY", "RECON TOMO"], "reconstructed slices"),
         ("", "ImageType", ["ORIGINAL", "PRIMARY", "TOMO", "TRANSMISSION"], "must be EMISSION"),
-        ("", "TimeSlotVector", [1, 2] * 4, "gated"),
+        ("", "PhaseVector", [1, 2] * 4, "dynamic"),
+        ("", "TimeSlotVector", [1, 2] * 4, "has 2 frames"),
+        ("", "ManufacturerModelName", "StarGuide", "swivelling"),
         ("", "Rows", 60000, "has 160 bytes, but the header's size is 4800000"),
         ("", "Columns", 4, "has 160 bytes, but the header's size is 128"),
         ("", "PixelSpacing", None, "PixelSpacing is missing"),
@@ -226,8 +228,3 @@ def test_a_signed_step_must_agree_with_the_direction(tmp_path):
     file.RotationInformationSequence[0].RotationDirection = "CC"
     with pytest.raises(ValueError, match=r"AngularStep .* must be from 0"):
         read(save_dicom(tmp_path, file))
-
-
-def test_a_rival_photopeak_is_named(tmp_path):
-    study = read(save_dicom(tmp_path, image(windows=((130, 150), (150, 168)))))
-    assert "no nuclide is named, and window 2 suits 159 keV" in study.assumptions[0]

@@ -55,7 +55,7 @@ def test_interfile_runs_from_head_to_feet(tmp_path):
         ("hard.h33", "is an input"),
         ("a;b.hv", "a name in an Interfile header"),
         ("a\nstart angle := 9.hv", "a name in an Interfile header"),
-        ("out.dcm", "must end in"),
+        ("out.jpg", "must end in"),
     ],
 )
 def test_refused_names_change_nothing(tmp_path, name, message):

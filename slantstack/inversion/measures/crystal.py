@@ -26,8 +26,8 @@ _GROWTH = 0.2
 _WHOLE = 0.95
 # The most of the rows and of the columns that may be dead at one end.
 _MOST_DEAD = 0.4, 0.3
-# An end row is level with those further in if it has this share of their counts, and matters if it
-# has this share of the fullest row's.
+# A line is level with those further in if it has this share of their counts, and matters if it has
+# this share of the fullest one's.
 _LEVEL, _NOTABLE = 0.9, 0.1
 # In standard deviations of the counts.
 _BEYOND_CHANCE = 3
@@ -43,6 +43,11 @@ class Tally(NamedTuple):
     @classmethod
     def of(cls, counts: Array) -> "Tally":
         return cls(counts.sum(axis=1), (counts > 0).mean(axis=1))
+
+
+def fills(row: Array) -> bool:
+    """Whether a row, `(views, bins)`, has more than strays even at both of its ends."""
+    return bool((row[:, [0, -1]] > 0).mean(axis=0).min() > 2 * _OCCUPIED)
 
 
 def dead_ends(tally: Tally, row: Callable[[int], Array]) -> Array:
@@ -86,19 +91,19 @@ def _dead(
             continue
         chance = _BEYOND_CHANCE * math.sqrt(2 * level * count_size())
         is_abrupt = inner[0] - level <= _GROWTH * level
-        if not is_abrupt or (is_across and not _is_cut_across(level, inner, chance)):
+        if not is_abrupt or (is_across and not _is_cut_across(edge, level, inner, chance)):
             return 0
         due = min(level, 2 * level - inner[0])
         return first + int(edge < _WHOLE * due - chance)
     return 0
 
 
-def _is_cut_across(level: float, inner: list[float], chance: float) -> bool:
+def _is_cut_across(edge: float, level: float, inner: list[float], chance: float) -> bool:
     """A sharp cylinder on the axis also ends abruptly in every view, but on a concave curve.
 
     A hollow one is highest at its edge.
     """
     if inner[2] < _WHOLE * level - chance:
         return False
-    is_level = inner[2] <= 1.1 * level
-    return is_level or (inner[2] - inner[1]) - (inner[0] - level) >= -1e-9 * level + chance
+    is_level = level >= _LEVEL * inner[2] or edge >= _LEVEL * inner[0]
+    return is_level or (inner[2] - inner[1]) - (inner[0] - level) > chance

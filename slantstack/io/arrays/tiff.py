@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import gc
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -75,6 +76,8 @@ def _decoded(source: Any, part: Part) -> Array:
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     tifffile = extras.load("tifffile", "io")
+    # A file and its pages refer to each other, so those of earlier calls would pile up.
+    gc.collect(1)
     # Plain pages, for OME's metadata may name other files.
     with files.decoding("the TIFF file"), _strict(), tifffile.TiffFile(path, is_ome=False) as file:
         yield file

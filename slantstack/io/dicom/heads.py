@@ -51,7 +51,7 @@ def rotations(items: list[Item], counted: list[int], notes: Notes) -> list[Rotat
     found: list[Rotation] = []
     for item, held in zip(items, counted, strict=True):
         if item.number("TableTraverse") != items[0].number("TableTraverse"):
-            item.refuse("TableTraverse", "must not change: export each bed as a file of its own")
+            item.refuse("TableTraverse", "must not change: bed positions need a file each")
         if (sense := _SENSES.get(item.text("RotationDirection").upper())) is None:
             item.refuse("RotationDirection", "must be CW or CC")
         views = item.count("NumberOfFramesInRotation", held or None)

@@ -95,6 +95,9 @@ def body_width(values: Array, grid: Grid, target: Grid, lost: float) -> float:
     """
     picks = _sampled(values)
     sample, steps = values[picks], grid.steps * np.array([[pick.step] for pick in picks])
+    if body(sample).all():
+        # A map without air has no outline, and is cut by its own sides.
+        return 0.0
     points = grid.origin - target.centre + np.moveaxis(np.indices(sample.shape), 0, -1) @ steps
     points, masses = (np.moveaxis(x, grid.long_axis, 0) for x in (points, sample * body(sample)))
     # Slices beyond the map's ends take its end slices.

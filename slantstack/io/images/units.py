@@ -13,7 +13,7 @@ MATTER = {"HU": "CT numbers", "g/cm3": "densities"}
 # In 1/cm water has 0.09 to 0.4 at any camera's energy. Bone in 1/mm stays below the first limit,
 # and a mask or a density, which is about 1, lies above the second.
 _LEAST, _MOST = 0.03, 0.5
-_AIR_HU = -500
+_AIR_HU, _BONE_HU = -500, 150
 # In g/cm3, from below a lung's to above aluminium's.
 _LIGHTEST, _DENSEST = 0.2, 3.0
 _ANOTHER = (
@@ -31,7 +31,7 @@ def per_cm(
     if unit == "HU":
         if low > _AIR_HU:
             raise ValueError(f"{found}, but in the unit HU its air must be near -1000")
-        return hounsfield.attenuation(values, _energy(unit, energy, notes), _kvp(kvp, notes))
+        return hounsfield.attenuation(values, _energy(unit, energy, notes), _kvp(kvp, high, notes))
     # Filters leave ripples below zero, but far smaller ones than the body.
     if low < -0.5 * high:
         raise ValueError(
@@ -61,16 +61,14 @@ def _energy(unit: str, energy: float | None, notes: Notes) -> float:
     return energy
 
 
-def _kvp(kvp: float | None, notes: Notes) -> float:
+def _kvp(kvp: float | None, densest: float, notes: Notes) -> float:
     low, high = hounsfield.VOLTAGES[0], hounsfield.VOLTAGES[-1]
     taken = min(max(kvp or hounsfield.USUAL_KVP, low), high)
-    bone = f"Bone has the CT number that it has at {taken:g} kVp"
-    if kvp is None:
+    bone = f"Bone has the CT number that is typical of {taken:g} kVp"
+    if kvp is None and densest > _BONE_HU:
         notes.assumptions.append(f"{bone}: the CT tells no voltage. --kvp gives it.")
-    elif kvp != taken:
-        notes.assumptions.append(f"{bone}, the nearest to {kvp:g} that is known.")
-    else:
-        notes.facts.append(bone)
+    elif kvp not in (None, hounsfield.USUAL_KVP):
+        notes.assumptions.append(f"{bone}, since KVP is {kvp:g}.")
     return taken
 
 

@@ -32,6 +32,9 @@ def dead_ends(
     def by_head(first: int, count: int) -> list[Array]:
         return np.split(read(slice(first, min(first + count, shape[0]))), heads, axis=1)
 
+    if all(crystal.fills(own[0]) for k in (0, shape[0] - 1) for own in by_head(k, 1)):
+        # Most simulations are like this, and their other rows need not be read.
+        return found
     parts = [list(map(crystal.Tally.of, by_head(k, step))) for k in range(0, shape[0], step)]
     for head, own in enumerate(zip(*parts, strict=True)):
         tally = crystal.Tally(*map(np.concatenate, zip(*own, strict=True)))
