@@ -105,5 +105,5 @@ def _is_cut_across(edge: float, level: float, inner: list[float], chance: float)
     """
     if inner[2] < _WHOLE * level - chance:
         return False
-    is_level = level >= _LEVEL * inner[2] or edge >= _LEVEL * inner[0]
+    is_level = level >= _LEVEL * inner[2] or edge >= _LEVEL * level
     return is_level or (inner[2] - inner[1]) - (inner[0] - level) > chance
