@@ -35,6 +35,17 @@ def test_gates(tmp_path, gate, frames, seconds):
     assert study.view_duration == pytest.approx(seconds)
 
 
+@pytest.mark.parametrize(("outer", "order"), [("Gated", (1, 0, 2)), ("SPECT", (1, 2, 0))])
+def test_gates_in_interfile(tmp_path, outer, order):
+    keys = f"gated SPECT nesting outer level := {outer}\nnumber of images in time window := 3\n"
+    edits = [("Tomographic", "GSPECT")]
+    path = write_scan(tmp_path, FRAMES[0], starts=(30, 210), extra=keys, edits=edits)
+    FRAMES.reshape(3, 2, 4, 10).transpose(*order, 3).astype("<f4").tofile(tmp_path / "scan.dat")
+    for gate, frames in (None, FRAMES.sum(0)), (2, FRAMES[1]):
+        found = ss.read(path, gate=gate).data
+        np.testing.assert_array_equal(found, frames.transpose(1, 0, 2)[..., ::-1])
+
+
 def test_a_gate_that_is_not_there(tmp_path):
     with pytest.raises(ValueError, match="is 4, but the scan has 3 gates"):
         ss.read(gated(tmp_path), gate=4)

@@ -7,8 +7,8 @@ import numpy as np
 from slantstack import extras
 from slantstack.checks import Array
 from slantstack.io import files
-from slantstack.io.choices import option
 from slantstack.io.dicom.dataset import Item
+from slantstack.io.spect import gates
 from slantstack.io.study import Notes
 
 FRAME = "FrameOfReferenceUID"
@@ -78,23 +78,15 @@ def field_mm(head: Item) -> tuple[float, float] | None:
     return None if sizes is None else (float(sizes.min()), float(sizes.max()))
 
 
-def gates(file: Item, count: int, gate: int | None, notes: Notes) -> tuple[list[Array], float]:
+def gated(file: Item, count: int, gate: int | None, notes: Notes) -> tuple[list[Array], float]:
     """For each gate that is to be summed, which frames are its own; and their share of the time."""
     slots, beats = (
         np.ones(count) if (found := file.numbers(key, count, 0, count)) is None else found
         for key in ("TimeSlotVector", "RRIntervalVector")
     )
     numbers = np.unique(slots)
-    if gate is not None and not 1 < len(numbers) >= gate:
-        has = "is not gated" if len(numbers) == 1 else f"has {len(numbers)} gates"
-        raise ValueError(f"{option('gate')} is {gate}, but the scan {has}")
-    if gate is not None:
-        notes.facts.append(f"Gate {gate} of {len(numbers)}")
-        notes.assumptions.append("Each gate has an equal part of a view's duration.")
-    elif len(numbers) > 1:
-        notes.assumptions.append(f"The {len(numbers)} gates are summed. --gate reads one of them.")
+    wanted = numbers[gates.chosen(len(numbers), gate, notes)]
     if np.ptp(beats):
         notes.assumptions.append("The beats of all R-R intervals are summed.")
-    wanted = numbers if gate is None else numbers[gate - 1 : gate]
     each = ((slots == slot) & (beats == beat) for slot in wanted for beat in np.unique(beats))
     return [frames for frames in each if frames.any()], len(wanted) / len(numbers)

@@ -45,7 +45,7 @@ def read_projections(path: Path, choices: Choices) -> Recording:
     listed = [_window(item) for item in window_items]
     spectrum = windows.choose(listed, acquisition.nuclide(file), choices, notes)
     view_of = _views(file, count, notes)
-    gates, share = acquisition.gates(file, count, choices.gate, notes)
+    gates, share = acquisition.gated(file, count, choices.gate, notes)
     gates = [frames & (window_of == spectrum.chosen) for frames in gates]
     first_head = rotation_of[gates[0] & (head_of == 0)]
     counted = [int((first_head == r).sum()) for r in range(len(rotation_items))]
@@ -139,6 +139,7 @@ def read_projections(path: Path, choices: Choices) -> Recording:
         view_duration=seconds and seconds * share,
         start_time=acquisition.start_time(file),
         is_decay_corrected="DECY" in file.words("CorrectedImage"),
+        is_compressed=file.dataset.file_meta.TransferSyntaxUID.is_compressed,
         identity=acquisition.identity(file),
     )
 

@@ -38,7 +38,7 @@ def refuse_series(header: Header) -> None:
         if header.get(key, whole(0), 1) > 1:
             header.refuse(
                 key,
-                "must be 1: gated and dynamic series are not supported. "
+                "must be 1: gated and dynamic series of this kind are not supported. "
                 "Give each frame a header, with its 'data offset in bytes'",
             )
 

@@ -11,20 +11,21 @@ from slantstack.io.choices import Choices
 from slantstack.io.interfile import dialects, orbit, radii
 from slantstack.io.interfile.header import TEXT, Header, number, squeezed, whole, word
 from slantstack.io.interfile.pixels import read_pixels, refuse_series
-from slantstack.io.spect import radius, windows
+from slantstack.io.spect import gates, radius, windows
 from slantstack.io.spect.recording import Recording
 from slantstack.io.study import Notes
 
 _SPACING = number(1e-4, 1e3, "mm")
 _TOMOGRAPHIC = word(
-    dict.fromkeys(("tomographic", "tomo", "SPECT"), True),
-    "Tomographic: static, dynamic, gated and PET data are not supported",
+    dict.fromkeys(("tomographic", "tomo", "SPECT"), False) | {"GSPECT": True},
+    "Tomographic or GSPECT: static, dynamic and PET data are not supported",
 )
+_IS_VIEW_OUTER = word({"SPECT": True, "Gated": False})
 _KEV = number(1, 1e4, "kev")
 _MEASURE = number(-1e9, 1e9, "mm", "s", "sec")
 _DURATION = "time per projection (sec)"
 _MAX_WINDOWS = 1000
-_OPTIONS = ("energy_window", "axis_offset", "angle_zero", "start_sense", "start_angle")
+_OPTIONS = ("energy_window", "axis_offset", "angle_zero", "start_sense", "start_angle", "gate")
 _CONVERGING = re.compile("pinhole|fan-?beam|cone-?beam|converging|diverging")
 _UNHEEDED = (
     ("acquisition mode", "continuous", "Each view is taken where its step begins"),
@@ -54,10 +55,14 @@ def read_projections(path: Path, choices: Choices) -> Recording:
     listed = _windows(header)
     spectrum = windows.choose(listed, _nuclide(header), choices, notes)
 
-    each = len(sweeps) * views
+    count, is_view_outer = _gating(header)
+    wanted, each = gates.chosen(count, choices.gate, notes), len(sweeps) * views * count
     own = slice(spectrum.chosen * each, (spectrum.chosen + 1) * each)
     shape = len(listed) * each, rows, bins
     frames, source = read_pixels(header, shape, notes, frames=own, rows=choices.rows(rows))
+    if count > 1:
+        by_gate = frames.reshape(-1, count, 1 if is_view_outer else views, *frames.shape[1:])
+        frames = by_gate[:, wanted].sum(axis=1).reshape(-1, *frames.shape[1:])
     degrees = np.concatenate([sweep.angles(views) for sweep in sweeps])
     if orbit.is_behind(header, notes):
         frames, degrees, axis_mm = frames[..., ::-1], degrees + 180, -axis_mm
@@ -86,7 +91,7 @@ def read_projections(path: Path, choices: Choices) -> Recording:
         study,
         spectrum,
         heads=len(sweeps),
-        view_duration=seconds[0] if len(seconds) == 1 else None,
+        view_duration=seconds[0] * len(wanted) / count if len(seconds) == 1 else None,
         start_time=_start_time(header),
         is_decay_corrected=squeezed(header.first("decay corrected")) in ("y", "yes"),
     )
@@ -94,7 +99,6 @@ def read_projections(path: Path, choices: Choices) -> Recording:
 
 def _refuse_other_studies(header: Header) -> None:
     header.optional("process status", word({"acquired": True}, "Acquired: projections, no image"))
-    header.optional("type of data", _TOMOGRAPHIC)
     refuse_series(header)
     for key in ("collimator", "collimator type", "collimator name", "# collimator"):
         if any(_CONVERGING.search(squeezed(value or "")) for value in header.each(key, TEXT)):
@@ -103,6 +107,14 @@ def _refuse_other_studies(header: Header) -> None:
         key = f"matrix axis label [{axis}]"
         if (label := header.optional(key, TEXT)) and not re.match(expected, squeezed(label)):
             header.refuse(key, "axis 1 must be the bins and axis 2 the axial rows")
+
+
+def _gating(header: Header) -> tuple[int, bool]:
+    """The number of gates, and whether a head's frames run by view and then by gate."""
+    if not header.optional("type of data", _TOMOGRAPHIC):
+        return 1, False
+    is_view_outer = header.required("gated SPECT nesting outer level", _IS_VIEW_OUTER)
+    return header.required("number of images in time window", whole()), is_view_outer
 
 
 def _note_unheeded(header: Header, notes: Notes) -> None:
@@ -125,6 +137,9 @@ def _durations(header: Header) -> list[float]:
 
 def _start_time(header: Header) -> datetime | None:
     """Programs that know none write zeros, which are no date."""
+    if dialects.from_medcon(header):
+        # It copies the time of DICOM's study, which may be hours before this scan.
+        return None
     date = header.raw("study date") or header.raw("study date (yyyy:mm:dd)")
     time = header.raw("study time") or header.raw("study time (hh:mm:ss)")
     try:

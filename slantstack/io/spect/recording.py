@@ -20,8 +20,8 @@ from slantstack.io.study import Notes, Study, with_notes
 from slantstack.io.text import printable
 
 # Rows that are not wanted are looked at in so many parts, or in parts of so many values, so that
-# they take little memory.
-_PARTS, _SMALL = 32, 1 << 14
+# they take little memory. Each part of a compressed file costs as much as the whole.
+_PARTS, _COMPRESSED_PARTS, _SMALL = 32, 4, 1 << 14
 
 
 class Recording(NamedTuple):
@@ -35,6 +35,8 @@ class Recording(NamedTuple):
     view_duration: float | None = None
     start_time: datetime | None = None
     is_decay_corrected: bool = False
+    is_compressed: bool = False
+    """Whether to read some rows takes as long as to read all."""
     identity: tuple[tuple[str, str], ...] = ()
 
 
@@ -107,7 +109,8 @@ def _live(
     data, mm = found.study.data, found.field_mm
     rows, views, bins = shape = found.study.detector_rows or len(data), data.shape[1], data.shape[2]
     read = (lambda run: data[run]) if len(data) == rows else counts
-    step = max(len(data), rows // _PARTS, _SMALL // (views * bins))
+    parts = _COMPRESSED_PARTS if found.is_compressed else _PARTS
+    step = max(len(data), rows // parts, _SMALL // (views * bins))
     field = mm and (mm[0] / pixel_mm[0], mm[1] / pixel_mm[1])
     try:
         dead = live.dead_ends(read, shape, step, found.heads, field)
