@@ -43,13 +43,13 @@ def warn_of_data(
     if options.method == "osem":
         _warn_of_faults(inverter, data, given.background, origin)
     if inverter.axial_blur[0] >= _TELLING_BLUR and np.isrealobj(data) and data.size:
-        _warn_of_ends(inverter, data, given)
+        _warn_of_ends(inverter, data, signal, given.weights)
     # Whoever gives a support says that it holds the object, and then no view needs to.
     if given.support is None or options.uses_formula:
         inverter.warn_if_cut_off(signal, either_end=not options.uses_formula)
 
 
-def _warn_of_ends(inverter: Inverter, data: Array, given: Arrays) -> None:
+def _warn_of_ends(inverter: Inverter, data: Array, signal: Array, weights: Array | None) -> None:
     """No volume under a blur gives data that stop from one row to the next."""
     (blur, margin), shape = inverter.axial_blur, inverter.core.data_shape
 
@@ -57,7 +57,7 @@ def _warn_of_ends(inverter: Inverter, data: Array, given: Arrays) -> None:
         return np.asarray(values.reshape(-1, *shape).sum(axis=0))
 
     counts = summed(data)
-    weights = np.ones((len(counts), 1, 1)) if given.weights is None else summed(given.weights)
+    weights = np.ones(len(counts)) if weights is None else summed(weights)
     rows, _ = crystal.dead_ends(crystal.Tally.of(counts), lambda k: counts[k])
     for dead, step in zip(rows, (1, -1), strict=True):
         if weights[::step][:dead].any():
@@ -66,7 +66,7 @@ def _warn_of_ends(inverter: Inverter, data: Array, given: Arrays) -> None:
                 "the slices there are wrong: leave those rows out, as weights=study.live does"
             )
             return
-        if not margin and crystal.goes_on(counts[::step], blur):
+        if not margin and crystal.goes_on(counts[::step], summed(signal)[::step], blur):
             errors.warn(
                 "the data do not fade at their outer rows, so the body goes on beyond them, and "
                 "the end slices are too bright: give Camera margin='auto'"

@@ -146,3 +146,10 @@ def test_motion_shows_in_the_preview(run, long_rod, monkeypatch):
     run("reconstruct scan.hdr -o out.npy --preview a.png")
     still, moved = (abs(misfit.across).max() for misfit in drawn)
     assert moved > 20 > 2 * still
+
+
+def test_a_background_is_no_body_that_goes_on(long_rod):
+    study = ss.read(long_rod)
+    short = study.data * np.exp(-((np.arange(rod.ROWS) - 16) ** 2) / 20)[:, None, None]
+    counts = np.random.default_rng(0).poisson(short + 20)
+    ss.reconstruct(camera(study), counts, method="osem", background=20)

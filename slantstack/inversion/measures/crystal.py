@@ -64,17 +64,18 @@ def dead_ends(tally: Tally, row: Callable[[int], Array]) -> Array:
     return found
 
 
-def goes_on(counts: Array, blur: float) -> bool:
+def goes_on(counts: Array, signal: Array, blur: float) -> bool:
     """Whether a body goes on before the first row, under a blur of so many rows.
 
     One that ended there would have lost a fifth to a half of that row's counts to the blur.
+    `signal` is the counts less their background.
     """
-    profile, inside = counts.sum(axis=(1, 2)), math.ceil(2 * blur)
+    profile, inside = signal.sum(axis=(1, 2)), math.ceil(2 * blur)
     if len(profile) <= inside or not profile[0] > _NOTABLE * profile.max() > 0:
         return False
     if profile[0] < _LEVEL * profile[1 : inside + 1].max():
         return False
-    chance = _BEYOND_CHANCE * math.sqrt(2 * profile[0] * noise.count_size(counts).size)
+    chance = _BEYOND_CHANCE * math.sqrt(2 * np.abs(counts[0]).sum() * noise.count_size(counts).size)
     return bool(profile[0] - chance >= _LEVEL * profile[inside])
 
 
