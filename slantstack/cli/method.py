@@ -185,7 +185,7 @@ def _serves_fbp(args: argparse.Namespace, study: Study, lack: str) -> tuple[bool
     live = live_rows(study)
     if not np.broadcast_to(study.live, study.data.shape)[live].all():
         return False, "the crystal is narrower than the matrix"
-    if study.geometry.n > study.geometry.bins + 1:
+    if args.mu is not None and study.geometry.n > study.geometry.bins + 1:
         return False, "the image is wider than the detector"
     sheets = study.data[live][:, np.argsort(study.geometry.angles % (2 * np.pi), kind="stable")]
     if inversion.noise_level(sheets) > noise.QUIET:

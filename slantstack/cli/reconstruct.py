@@ -71,7 +71,8 @@ def run(args: argparse.Namespace) -> None:
         if bed.mu:
             attenuation.check(args, bed.study, bed.mu)
     _note_idle(args, chosen)
-    images = scale * (parts[0] if is_one else _joined(parts, beds))
+    images = parts[0] if is_one else _joined(parts, beds)
+    images *= scale
     seconds, first = time.perf_counter() - start, beds[0].asked.start
 
     unit, words = _UNITS[frame.kind] if args.sensitivity is None else (activity.UNIT,) * 2

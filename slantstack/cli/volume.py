@@ -72,11 +72,10 @@ class Model(NamedTuple):
     def volume(self, solved: Array) -> Array:
         """A solution as a slice for each row, in the output's units."""
         study, margin = self.study, self.op.margin if isinstance(self.op, Camera) else 0
-        images = np.where(live_rows(study)[:, None, None], solved[margin:][: len(study.data)], 0)
-        images = np.asarray(images, float)
-        return (
-            camera.counts_per_view(images, study.geometry) if study.kind == "emission" else images
-        )
+        images = np.asarray(solved[margin:][: len(study.data)], float)
+        if study.kind != "emission":
+            return images
+        return camera.counts_per_view(images, study.geometry) * live_rows(study)[:, None, None]
 
 
 def solve(args: argparse.Namespace, chosen: Method, model: Model) -> Array:

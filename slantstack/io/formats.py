@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from slantstack.io import arrays, dicom, exchange, files, hdf5, interfile
 from slantstack.io.choices import EMISSION_OPTIONS, Choices
-from slantstack.io.spect import recording
+from slantstack.io.spect import finishing
 from slantstack.io.spect.recording import Recording
 from slantstack.io.study import Notes, Study, with_notes, with_size
 from slantstack.io.text import printable
@@ -123,7 +123,7 @@ def read(
     found = _recording(file, choices)
     with files.naming(str(file)):
         if found.study.kind == "emission":
-            study = recording.finished(found, file, choices, _recording)
+            study = finishing.finished(found, file, choices, _recording)
         else:
             choices.refuse(EMISSION_OPTIONS, "transmission data")
             study = found.study

@@ -122,10 +122,8 @@ class Placed(NamedTuple):
         whole, rows = _whole(study, slices)
         live = _live(whole, rows)
         target = study_grid(whole).cut(live.start, len(live))
-        pixels = (
-            placing.body_width(self.values, self.grid, target, lost) / study.geometry.pixel_size
-        )
-        return study.geometry.n + 2 * math.ceil((pixels - study.geometry.n) / 2)
+        width, n = placing.body_width(self.values, self.grid, target, lost), study.geometry.n
+        return n + 2 * math.ceil((width / study.geometry.pixel_size - n) / 2)
 
     def on(self, study: Study, slices: slice | None = None) -> AttenuationMap:
         """Resampled onto some slices of a study, which may be another bed of the same patient."""
