@@ -65,6 +65,8 @@ def test_a_blur_in_mm_warns_and_shoulders_do_not():
     geometry = ss.ParallelBeam(48, np.arange(12) / 2, pixel_size=0.5)
     with pytest.warns(ss.AccuracyWarning, match="in cm and not in mm"):
         ss.Camera(geometry, 4, radius=25, collimator=ss.Collimator(0.02, 1.5))
+    fine = ss.ParallelBeam(256, [0.0], pixel_size=0.1)
+    ss.Camera(fine, 1, radius=14, collimator=ss.Collimator.typical("HEGP"))
     x, y = geometry.points()
     mu = 0.15 * (np.hypot(x / np.array([7] * 7 + [12] * 2)[:, None, None], y / 7) < 1)
     ss.Camera(geometry, 9, mu, radius=8, collimator=ss.Collimator.typical("HEGP", 140))
@@ -153,3 +155,11 @@ def test_a_background_is_no_body_that_goes_on(long_rod):
     short = study.data * np.exp(-((np.arange(rod.ROWS) - 16) ** 2) / 20)[:, None, None]
     counts = np.random.default_rng(0).poisson(short + 20)
     ss.reconstruct(camera(study), counts, method="osem", background=20)
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.5])
+def test_a_body_that_ends_with_the_volume_draws_no_warning(sigma):
+    geometry = ss.ParallelBeam(24, np.arange(16) * np.pi / 8, pixel_size=0.5)
+    op = ss.Camera(geometry, 12, radius=15, collimator=ss.Collimator(0, sigma))
+    disc = np.tile(np.hypot(*geometry.points()) < 3, (12, 1, 1))
+    ss.reconstruct(op, np.random.default_rng(0).poisson(op.forward(50.0 * disc)), method="osem")

@@ -37,7 +37,7 @@ def test_beds_are_placed_by_their_positions():
 
 def test_only_live_rows_are_blended():
     live = (abs(np.arange(10) - 4.5) < 4)[:, None, None]
-    studies = [bed(0, live=live), bed(-3.6, live=live)]
+    studies = [bed(0, live=live), bed(-3.6, 2, live=live)]
     volumes = [np.where(live, level, 1e6) * np.ones((32, 32)) for level in (8, 16)]
     volume, joint = ss.join_beds(volumes, studies)
     expected = [0, 8, 8, 8, 8, 9, 11, 13, 15, 16, 16, 16, 16, 0]

@@ -50,6 +50,13 @@ def test_a_row_that_is_partly_on_the_crystal_is_dead(tmp_path, share, first):
     assert runs(ss.read(dicom(tmp_path, counts(100 * ROD * crystal)))) == (first, ROWS, 0, BINS)
 
 
+def test_noise_alone_makes_no_row_a_partial_one(tmp_path):
+    frames = counts((abs(S) < 5) * (Z >= 7))
+    frames[:, 7:10] = frames[:, 8:9]
+    frames[:3, 7] = 0  # An eighth of about 240 counts.
+    assert runs(ss.read(dicom(tmp_path, frames)))[0] == 7
+
+
 def test_a_body_that_grows_inwards_keeps_its_first_row(tmp_path):
     means = 100 * ROD * (Z >= 7) * (1 + 0.15 * (Z - 7))
     assert runs(ss.read(dicom(tmp_path, counts(means))))[0] == 7
@@ -61,6 +68,8 @@ BODIES = {
     "sharp cylinder": 3 * np.maximum(18**2 - S**2, 0) ** 0.5 + 0 * Z,
     "pipe": 9 * (np.maximum(18**2 - S**2, 0) ** 0.5 - np.maximum(16.6**2 - S**2, 0) ** 0.5) + 0 * Z,
     "sharp end in scatter": 50 * ROD * (Z > 9) + 0.3,
+    "thin stem": 50 * np.where(Z > 9, ROD, 2 * (S == 0.5)),
+    "narrow block": 50 * (abs(S) < 6) + 0 * Z,
     "one slice": 50 * ROD * (Z == 9),
     "few counts": 0.2 * ROD * (Z > 9),
     "short source": 50 * ROD * (abs(Z - 20) < 3),
