@@ -11,7 +11,7 @@ from slantstack.cli.physics import Blur
 from slantstack.cli.volume import Model
 from slantstack.io import Study
 from slantstack.io.maps import AttenuationMap, Placed
-from slantstack.io.study import whole_detector, windows_used, with_size
+from slantstack.io.study import live_rows, whole_detector, windows_used, with_size
 
 # In widths of the detector. A map that is wider still is no body.
 _WIDEST = 4
@@ -46,6 +46,11 @@ class Bed(NamedTuple):
     @property
     def solved(self) -> slice:
         return _rows(self.study)
+
+    @property
+    def is_seen(self) -> bool:
+        """Whether any row that is written is live."""
+        return bool(live_rows(self.whole)[self.asked].any())
 
     def mapped(self, args: argparse.Namespace, source: Placed | None) -> "Bed":
         """With its map, on a grid that holds the detector's field and all of the body."""

@@ -124,6 +124,8 @@ def warn_if_uncorrected(args: argparse.Namespace) -> None:
         console.complain(
             "warning", "attenuation is not corrected, so the activity is far too low: give --mu"
         )
+    if args.tikhonov:
+        console.complain("warning", "--tikhonov lowers the activity: --smooth keeps it")
     if not args.scatter:
         console.complain(
             "warning",

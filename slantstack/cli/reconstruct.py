@@ -2,11 +2,10 @@
 
 import argparse
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from slantstack import errors
-from slantstack.checks import Array
 from slantstack.cli import attenuation, console, method, physics, scan, volume
 from slantstack.cli.bed import Bed
 from slantstack.cli.method import Method
@@ -14,7 +13,6 @@ from slantstack.cli.options import given, refuse_idle
 from slantstack.io import Study, activity, files, join_beds, volumes
 from slantstack.io.beds import layout
 from slantstack.io.maps import Placed
-from slantstack.io.study import with_size
 from slantstack.plot import preview, sheets
 
 # As a file states each, and in words.
@@ -40,18 +38,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     refuse_idle(args, ("slices",), len(args.file) == 1, "a single FILE")
     args.scatter = True if args.scatter_files else args.scatter
-    beds = [Bed.read(args, index) for index in range(len(args.file))]
+    beds = _each(args, lambda index: Bed.read(args, index))
     studies, is_one = [bed.whole for bed in beds], len(beds) == 1
     # All that can be refused is, before the work begins.
     frame = studies[0] if is_one else layout(studies)[0]
     scale = 1.0 if args.sensitivity is None else activity.bq_per_count(frame, args.sensitivity)
     source = attenuation.placed(args, frame, beds[0].solved if is_one else slice(None))
-    beds = [bed.mapped(args, source) for bed in beds]
+    beds = _each(args, lambda index: beds[index].mapped(args, source))
     fullest = beds[0] if is_one else max(beds, key=lambda bed: bed.study.data.sum())
     wanted = method.asked(args, fullest.whole)
 
     inputs = [*frame.files, *(source.files if source else ())]
     volumes.check_output("--output", args.output, inputs)
+    is_in_series = source and source.path.is_dir() and args.output.parent.samefile(source.path)
+    if is_in_series and args.output.suffix.lower() == ".dcm":
+        raise ValueError("--output is in the folder of --mu, but that must hold its series alone")
     if args.preview:
         files.check_output("--preview", args.preview, sheets.SUFFIXES, inputs)
     figure = sheets.new_figure() if args.preview else None
@@ -71,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
         if bed.mu:
             attenuation.check(args, bed.study, bed.mu)
     _note_idle(args, chosen)
-    images = parts[0] if is_one else _joined(parts, beds)
+    images = parts[0] if is_one else join_beds(parts, studies)[0]
     images *= scale
     seconds, first = time.perf_counter() - start, beds[0].asked.start
 
@@ -104,6 +105,8 @@ def _report(args: argparse.Namespace, beds: list[Bed], frame: Study) -> None:
     lines = [f"Assumed: {sentence}" for sentence in assumed]
     console.say(*(line for line in lines if line not in said), *physics.hints(args, beds[0].study))
     physics.warn_if_uncorrected(args)
+    if not all(bed.is_seen for bed in beds):
+        console.complain("warning", "none of these rows is on the crystal, so they are zero")
 
 
 def _choose(
@@ -132,7 +135,12 @@ def _note_idle(args: argparse.Namespace, chosen: Method) -> None:
             console.say(f"Note: {message}")
 
 
-def _joined(parts: list[Array], beds: list[Bed]) -> Array:
-    # Its warnings came with the layout.
-    with errors.quiet():
-        return join_beds(parts, [with_size(bed.whole, bed.size) for bed in beds])[0]
+def _each(args: argparse.Namespace, make: Callable[[int], Bed]) -> list[Bed]:
+    """An error says which of several beds it is about."""
+    if len(args.file) == 1:
+        return [make(0)]
+    beds = []
+    for index in range(len(args.file)):
+        with files.naming(f"bed {index + 1}"):
+            beds.append(make(index))
+    return beds

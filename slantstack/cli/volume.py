@@ -84,7 +84,6 @@ def solve(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
     emission, smoothing = study.kind == "emission", chosen.smoothing(study) or 0.0
     console.say(f"Method: {_description(args, chosen, op)}{_corrections(args, emission)}")
     if not np.any(study.live):
-        console.complain("warning", "none of these rows is on the crystal, so they are zero")
         return np.zeros((len(study.data), *op.image_shape)[-3:])
     keywords = {"smoothing": smoothing, **model.arrays(chosen), **options}
     if args.collimator is not None or args.prior is not None:

@@ -60,10 +60,11 @@ def _warn_of_ends(inverter: Inverter, data: Array, signal: Array, weights: Array
     weights = np.ones(len(counts)) if weights is None else summed(weights)
     rows, _ = crystal.dead_ends(crystal.Tally.of(counts), lambda k: counts[k])
     for dead, step in zip(rows, (1, -1), strict=True):
-        if weights[::step][:dead].any():
+        # The last of them may lie in part on the crystal, and that is for the caller to judge.
+        if dead and weights[::step][: max(dead - 1, 1)].any():
             errors.warn(
-                f"the data stop abruptly {dead} rows from their end, as at a crystal's edge, so "
-                "the slices there are wrong: leave those rows out, as weights=study.live does"
+                f"the data stop abruptly about {dead} rows from their end, as at a crystal's edge, "
+                "so the slices there are wrong: leave those rows out, as weights=study.live does"
             )
             return
         if not margin and crystal.goes_on(counts[::step], summed(signal)[::step], blur):

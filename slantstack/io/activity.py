@@ -9,7 +9,7 @@ from slantstack import checks, errors
 from slantstack.checks import Array
 from slantstack.io.choices import option
 from slantstack.io.spect import nuclides
-from slantstack.io.study import Study, checked_study, views_in_turn
+from slantstack.io.study import Study, checked_study, decay_time
 
 UNIT = "Bq/mL"
 _BQ_PER_MBQ = 1e6
@@ -93,5 +93,5 @@ def exposure(study: Study) -> float:
     """The seconds for which the activity at the scan's start would give a mean view's counts."""
     assert study.view_duration is not None
     seconds = checks.positive("view_duration", study.view_duration)
-    decays = decay_constant(study) * seconds * views_in_turn(study)
+    decays = decay_constant(study) * decay_time(study, seconds)
     return seconds * (-math.expm1(-decays) / decays if decays else 1)

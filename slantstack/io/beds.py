@@ -12,7 +12,7 @@ from slantstack import checks, errors, memory
 from slantstack.checks import Array
 from slantstack.io import activity
 from slantstack.io.choices import option
-from slantstack.io.dicom.acquisition import FRAME
+from slantstack.io.dicom.acquisition import FRAME, differ
 from slantstack.io.images.grid import Grid, between, study_grid
 from slantstack.io.study import Notes, Study, checked_study, identity, live_rows, with_notes
 
@@ -20,6 +20,8 @@ from slantstack.io.study import Notes, Study, checked_study, identity, live_rows
 _BRIEF, _LONG = 300, 6 * 3600
 # In cm. No table travels further.
 _LONGEST = 300
+# A slice with less than this share of another's total is empty beside it.
+_EMPTY = 0.1
 
 
 def join_beds(volumes: Sequence[ArrayLike], studies: Sequence[Study]) -> tuple[Array, Study]:
@@ -66,6 +68,7 @@ def join_beds(volumes: Sequence[ArrayLike], studies: Sequence[Study]) -> tuple[A
     whole = study_grid(joint)
     memory.require(24 * math.prod(whole.shape), "joining the beds")
     total, weights = np.zeros(whole.shape), np.zeros(len(joint.data))
+    sums = np.full((len(studies), len(weights)), np.nan)
     for k, (volume, study, factor) in enumerate(zip(volumes, studies, factors, strict=True)):
         grid, values = study_grid(study), checks.real_array(f"volumes[{k}]", volume)
         if values.shape != grid.shape:
@@ -75,6 +78,8 @@ def join_beds(volumes: Sequence[ArrayLike], studies: Sequence[Study]) -> tuple[A
         part = _moved(between(values, at[seen]), grid.indices(whole.origin)[1:])
         total[seen] += factor * weight[seen, None, None] * part
         weights += weight
+        sums[k, seen] = factor * part.sum(axis=(1, 2))
+    _warn_of_empty_ends(sums, studies)
     total /= np.where(weights > 0, weights, 1)[:, None, None]
     return total, joint
 
@@ -156,7 +161,7 @@ def _check_alike(studies: Sequence[Study]) -> None:
                     f"{pair} lie in the same place, but must be different beds. Give a file of "
                     f"another energy window with {option('scatter_files')}"
                 )
-    if len({identity(study).get(FRAME) for study in studies} - {None}) > 1:
+    if differ(FRAME, *map(identity, studies)):
         errors.warn(
             f"the beds' frames of reference ({FRAME}) differ, so their positions may not be "
             "comparable: check the joint"
@@ -210,6 +215,21 @@ def _blend(study: Study, whole: Grid) -> tuple[Array, Array]:
     # A row sees half a slice to either side of its centre.
     depth = np.minimum(at - live[0], live[-1] - at) + 0.5
     return at.clip(live[0], live[-1]), np.where(depth >= 0, depth + 1e-6, 0)
+
+
+def _warn_of_empty_ends(sums: Array, studies: Sequence[Study]) -> None:
+    """`sums` has each bed's total in the slices that it saw, and NaN in the others."""
+    for own, study in zip(sums, studies, strict=True):
+        seen = ~np.isnan(own)
+        own, most = own[seen], np.nanmax(sums[:, seen], axis=0)
+        if len(own) > 2 and own.any():
+            is_missed = (own < _EMPTY * most) & (most > _EMPTY * own.max())
+            if is_missed[:2].all() or is_missed[-2:].all():
+                errors.warn(
+                    f"the end slices of {_name(study)} are empty where another bed finds activity, "
+                    "so the overlap is too faint: its rows there may be dead, and the others can "
+                    f"be named with {option('live_rows')}"
+                )
 
 
 def _moved(slices: Array, offset: Array) -> Array:

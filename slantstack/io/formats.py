@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -130,16 +131,17 @@ def read(
     study = study if size is None else with_size(study, size)
     if slices is None:
         return study
-    first = int(slices.start or 0)
-    notes = Notes([f"Only rows {first}:{first + len(study.data)} are read"])
-    return with_notes(study, notes, first_row=first)
+    rows = f"{study.first_row}:{study.first_row + len(study.data)}"
+    return with_notes(study, Notes([f"Only rows {rows} are read"]))
 
 
 def _recording(file: Path, choices: Choices) -> Recording:
     reader = arrays.read_projections if file.is_dir() else _format(file).read
     with files.naming(str(file)):
         found = reader(file, choices)
-    return Recording(found) if isinstance(found, Study) else found
+    found = Recording(found) if isinstance(found, Study) else found
+    first = int(choices.slices.start or 0) if choices.slices else 0
+    return found._replace(study=replace(found.study, first_row=first))
 
 
 def _format(file: Path) -> _Format:

@@ -86,7 +86,7 @@ class Study:
     # Users keep pickles. So these hold only built-in types, and older pickles get the defaults.
     _bins_reversed: bool = False
     _identity: tuple[tuple[str, str], ...] = ()
-    _views_in_turn: int | None = None
+    _durations: float | None = None
     _windows: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -111,9 +111,9 @@ def identity(study: Study) -> dict[str, str]:
     return dict(study._identity)
 
 
-def views_in_turn(study: Study) -> int:
-    """How many views a head took one after another, while the counts were left to decay."""
-    return study.geometry.views if study._views_in_turn is None else study._views_in_turn
+def decay_time(study: Study, view_duration: float) -> float:
+    """For how many seconds the counts were left to decay, from the first view to the last."""
+    return view_duration * (study.geometry.views if study._durations is None else study._durations)
 
 
 def windows_used(study: Study) -> tuple[str, ...]:

@@ -32,7 +32,11 @@ class Misfit(NamedTuple):
 
     @classmethod
     def of(cls, name: str, study: Study, residual: Array) -> "Misfit":
-        order = np.argsort(study.geometry.angles % (2 * np.pi), kind="stable")
+        angles = study.geometry.angles % (2 * np.pi)
+        order = np.argsort(angles, kind="stable")
+        # They begin after the widest gap, or a half scan would seem to jump.
+        gaps = np.diff(angles[order], prepend=angles.max() - 2 * np.pi)
+        order = np.roll(order, -gaps.round(6).argmax())
 
         def percent(axis: int) -> Array:
             peak = np.abs(study.data.sum(axis=axis)).max() or 1

@@ -74,7 +74,9 @@ class CameraCore(Core):
             checks.choice("margin", margin, ("auto",))
             width, radius = self.geometry.n * self.geometry.pixel_size, self.radius.max()
             return rows_reached(self.collimator or _NO_BLUR, radius, width, self.slice_spacing)
-        return 0 if checks.number("margin", margin) == 0 else checks.count("margin", margin)
+        if checks.number("margin", margin) < 0:
+            raise ValueError(f"margin must not be negative, but is {margin}")
+        return checks.count("margin", margin) if margin else 0
 
     def _checked_maps(self, attenuation: ArrayLike) -> Array:
         maps = checks.sheets("attenuation", attenuation, self.geometry.image_shape)

@@ -120,6 +120,7 @@ def test_an_activity_without_corrections_warns(run, tmp_path, options, warned):
         ("chest.dcm --sensitivity 0", "must be positive"),
         ("chest.dcm --nuclide Kr-2", "must be one of Tc-99m"),
         ("chest.dcm --live-rows 9:40", "--live-rows is '9:40'"),
+        ("chest.dcm abdomen.dcm --energy-window 2 --scatter", "bed 1: --scatter is given"),
         ("chest.dcm --kvp 80", "needs a file for --mu"),
     ],
 )
@@ -132,3 +133,5 @@ def test_refusals(run, tmp_path, options, message):
 def test_no_bed_is_overwritten(run, tmp_path):
     rod.write_beds(tmp_path)
     assert "is an input" in run("reconstruct chest.dcm abdomen.dcm -o chest.dcm", status=2).err
+    rod.write_ct(tmp_path / "ct")
+    assert "series alone" in run("reconstruct chest.dcm --mu ct -o ct/a.dcm", status=2).err

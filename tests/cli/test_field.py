@@ -44,7 +44,7 @@ def test_a_camera_without_a_margin_warns(long_rod):
 
 def test_dead_rows_without_weights_warn(tmp_path):
     study = ss.read(rod.write_bed(tmp_path / "a.dcm", 40))
-    with pytest.warns(ss.AccuracyWarning, match=r"stop abruptly 5 rows.*weights=study\.live"):
+    with pytest.warns(ss.AccuracyWarning, match=r"stop abruptly about 5 rows.*weights=study\.live"):
         ss.reconstruct(camera(study), study.data, method="osem")
 
 

@@ -46,6 +46,24 @@ def test_gates_in_interfile(tmp_path, outer, order):
         np.testing.assert_array_equal(found, frames.transpose(1, 0, 2)[..., ::-1])
 
 
+def test_a_gate_has_the_activity_of_the_whole_scan(tmp_path):
+    given = {"view_duration": 900, "nuclide": "Tc-99m"}
+    whole, gate = (ss.read(gated(tmp_path), gate=k, **given) for k in (None, 2))
+    volume = np.ones((5, 5))
+    np.testing.assert_allclose(
+        ss.to_activity(volume / 3, gate, 90), ss.to_activity(volume, whole, 90)
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"view_duration": 20000}, "must be in seconds"), ({"nuclide": "Lu-177"}, "208.4 keV")],
+)
+def test_unlikely_answers_warn(tmp_path, given, message):
+    with pytest.warns(ss.AccuracyWarning, match=message):
+        ss.read(gated(tmp_path), **given)
+
+
 def test_a_gate_that_is_not_there(tmp_path):
     with pytest.raises(ValueError, match="is 4, but the scan has 3 gates"):
         ss.read(gated(tmp_path), gate=4)

@@ -105,3 +105,12 @@ def test_what_an_activity_lacks_is_named():
     for sensitivity in 9e-5, 5400:
         with pytest.warns(ss.AccuracyWarning, match="must be in counts/s/MBq"):
             ss.to_activity(np.ones((32, 32)), bed(0), sensitivity)
+
+
+def test_dead_rows_that_pass_for_live_ones_warn():
+    volumes = np.ones((2, 10, 32, 32))
+    volumes[0, -2:] = 0.02
+    with pytest.warns(ss.AccuracyWarning, match="empty where another bed finds activity"):
+        ss.join_beds(volumes, [bed(0), bed(-3.6)])
+    volumes[1, 4:] = 0.001
+    ss.join_beds(volumes, [bed(0), bed(-3.6)])

@@ -53,6 +53,8 @@ def test_another_frame_of_reference_warns(tmp_path):
         ss.read_map(edited(ct, FrameOfReferenceUID="1.2.99"), study)
     for align in "position", "centre":
         ss.read_map(ct, study, align=align)
+    with pytest.warns(ss.AccuracyWarning, match="another patient"):
+        ss.read_map(edited(ct, PatientID="B"), study, align="centre")
 
 
 def test_a_private_scale_is_known_by_its_creator(tmp_path):

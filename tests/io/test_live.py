@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtr
 
 import slantstack as ss
 from tests.io import writers
@@ -57,6 +58,23 @@ def test_noise_alone_makes_no_row_a_partial_one(tmp_path):
     assert runs(ss.read(dicom(tmp_path, frames)))[0] == 7
 
 
+@pytest.mark.parametrize(
+    ("means", "strays"),
+    [
+        (50 * ROD + 600 * np.exp(-((S - 3) ** 2) / 4 - (Z - 11) ** 2 / 8), 0),  # a hot bladder
+        (200 * ROD, 0.25),
+        (4 * ROD, 0.08),
+    ],
+)
+def test_edges_that_are_harder_to_see(tmp_path, means, strays):
+    assert runs(ss.read(dicom(tmp_path, counts(means * (Z >= 7), strays))))[0] == 7
+
+
+def test_one_edge_tells_of_the_other(tmp_path):
+    means = 50 * ROD * (Z >= 7) * np.exp(-((Z - 7) ** 2) / 90)
+    assert runs(ss.read(dicom(tmp_path, counts(means, 0.01))))[:2] == (7, 33)
+
+
 def test_a_body_that_grows_inwards_keeps_its_first_row(tmp_path):
     means = 100 * ROD * (Z >= 7) * (1 + 0.15 * (Z - 7))
     assert runs(ss.read(dicom(tmp_path, counts(means))))[0] == 7
@@ -64,6 +82,7 @@ def test_a_body_that_grows_inwards_keeps_its_first_row(tmp_path):
 
 BODIES = {
     "blurred end": 50 * gaussian_filter1d(ROD * (Z > 9) * (Z < 30), 1.0, axis=0),
+    "slightly blurred end": 500 * ROD * ndtr((Z - 9.3) / 0.5),
     "ball": 3 * np.maximum(15**2 - S**2 - (Z - 20) ** 2, 0) ** 0.5,
     "sharp cylinder": 3 * np.maximum(18**2 - S**2, 0) ** 0.5 + 0 * Z,
     "pipe": 9 * (np.maximum(18**2 - S**2, 0) ** 0.5 - np.maximum(16.6**2 - S**2, 0) ** 0.5) + 0 * Z,
@@ -118,7 +137,7 @@ def test_a_study_from_before_these_fields_opens(tmp_path):
         "start_time",
         "nuclide",
         "_identity",
-        "_views_in_turn",
+        "_durations",
         "_windows",
     )
     for name in new:

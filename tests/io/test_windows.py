@@ -129,6 +129,24 @@ def test_files_that_are_no_scatter_windows(tmp_path, limits, keywords, message):
         ss.read(peak, scatter_files=[other])
 
 
+@pytest.mark.parametrize(
+    ("rows", "patient", "message"),
+    [(3, "A", None), (3, "B", "PatientID"), (2, "A", "number of rows")],
+)
+def test_windows_in_dicom_files_of_their_own(tmp_path, rows, patient, message):
+    for name, limits, count, whose in ("peak", PEAK, 3, "A"), ("low", LOWER, rows, patient):
+        image = writers.nm_image(windows=(limits,), frames=np.ones((4, count, 8)))
+        image.PatientID, image.Manufacturer = whose, "GE"
+        image.DetectorInformationSequence[0].ImagePositionPatient = [1, 2, 3]
+        image.save_as(tmp_path / name, enforce_file_format=True)
+    given = {"scatter_files": tmp_path / "low", "slices": slice(2, 3)}
+    if message is None:
+        np.testing.assert_allclose(ss.read(tmp_path / "peak", **given).scatter, 2)
+    else:
+        with pytest.raises(ValueError, match=message):
+            ss.read(tmp_path / "peak", **given)
+
+
 def test_scatter_stays_on_the_crystal(tmp_path):
     live = np.zeros((12, 24, 32))
     live[:, 5:19, 3:] = 1

@@ -14,10 +14,13 @@ import numpy as np
 from slantstack.checks import Array
 from slantstack.inversion.solvers import noise
 
-# A dead line has at most this share of the counts of one just inside the edge.
-STRAY = 0.05
-# And at most this share of its bins have any. Scatter beyond a body fills more.
-_OCCUPIED = 0.15
+# A dead line has at most this share of the counts of one just inside the edge, in at most this
+# share of its bins. Scatter beyond a body fills more.
+STRAY, _OCCUPIED = 0.05, 0.15
+# Strays that are spread evenly may have this share. No line of them has more than so many means.
+_EVEN_STRAY, _EVEN = 0.15, 3
+# No blur or scatter leaves as little as this share, however it is spread.
+_NOTHING = 0.007
 # With fewer counts in a line, a step may be chance.
 _LEAST_COUNTS = 100
 # Inside an abrupt edge the counts grow by less than this from one line to the next.
@@ -58,9 +61,10 @@ def dead_ends(tally: Tally, row: Callable[[int], Array]) -> Array:
     size = cache(lambda: noise.count_size(row(int(tally.sums.sum(axis=1).argmax()))[None]).size)
     found = np.zeros((2, 2), int)
     for axis, most in enumerate(_MOST_DEAD):
-        profile, occupied = tally.sums.sum(axis=1 - axis), tally.filled.mean(axis=1 - axis)
+        sums, filled = (np.moveaxis(values, axis, 0) for values in tally)
         for end, step in enumerate((1, -1)):
-            found[axis, end] = _dead(profile[::step], occupied[::step], size, most, axis == 1)
+            lines = Tally(sums[::step], filled[::step])
+            found[axis, end] = _dead(lines, size, most, is_across=axis == 1)
     return found
 
 
@@ -79,24 +83,54 @@ def goes_on(counts: Array, signal: Array, blur: float) -> bool:
     return bool(profile[0] - chance >= _LEVEL * profile[inside])
 
 
-def _dead(
-    profile: Array, occupied: Array, count_size: Callable[[], float], most: float, is_across: bool
-) -> int:
-    """Those at the profile's start."""
+def _dead(lines: Tally, count_size: Callable[[], float], most: float, *, is_across: bool) -> int:
+    """Those at the start of the tally's first axis."""
+    profile = lines.sums.sum(axis=1)
+    # In this one a hot organ counts for little beside the rest of the body.
+    broad = np.sqrt(np.maximum(lines.sums, 0)).sum(axis=1)
     for first in range(1, min(int(most * len(profile)) + 1, len(profile) - 4)):
         edge, level, *inner = profile[first : first + 5]
-        outside = max(profile[first - 1], np.median(profile[:first]))
-        if not 0 <= outside <= STRAY * level < edge or occupied[:first].mean() > _OCCUPIED:
+        floor = max(profile[first - 1], np.median(profile[:first]))
+        if not 0 <= floor <= _EVEN_STRAY * level or edge - floor <= STRAY * level:
             continue
         if level < _LEAST_COUNTS * count_size():
             continue
+        is_blank = floor <= _NOTHING * level
+        if not (is_blank or _are_strays(lines, first, floor / level, count_size())):
+            continue
         chance = _BEYOND_CHANCE * math.sqrt(2 * level * count_size())
-        is_abrupt = inner[0] - level <= _GROWTH * level
-        if not is_abrupt or (is_across and not _is_cut_across(edge, level, inner, chance)):
+        growths = [inner[0] / level, *[broad[first + 2] / broad[first + 1]] * bool(is_blank)]
+        if min(growths) > 1 + _GROWTH:
             return 0
-        due = min(level, 2 * level - inner[0])
-        return first + int(edge < _WHOLE * due - chance)
+        if is_across and not _is_cut_across(edge, level, inner, chance):
+            return 0
+        # The crystal takes the same share of every bin. The body's shape takes from some.
+        is_partial = _falls_short(profile[first:], chance) and _falls_short(broad[first:] ** 2, 0)
+        return 0 if is_partial and _has_tail(profile[:first], count_size()) else first + is_partial
     return 0
+
+
+def _are_strays(lines: Tally, count: int, share: float, count_size: float) -> bool:
+    """Whether the first lines, which have this share of a live one's counts, hold no body."""
+    if lines.filled[:count].mean() > _OCCUPIED:
+        return False
+    across = lines.sums[:count].sum(axis=0)
+    chance = _BEYOND_CHANCE * math.sqrt(max(across.max(), 0) * count_size)
+    return bool(share <= STRAY or across.max() - chance <= _EVEN * across.mean())
+
+
+def _has_tail(outside: Array, count_size: float) -> bool:
+    """Whether the last line stands out. An edge cuts a single line, and a blur spreads further."""
+    if len(outside) == 1:
+        return False
+    excess = outside[-1] - np.median(outside[:-1])
+    return bool(excess > 2 * _BEYOND_CHANCE * math.sqrt(max(outside[-1], 0) * count_size))
+
+
+def _falls_short(profile: Array, chance: float) -> bool:
+    """Whether the first line has less than the next two lead one to expect."""
+    due = min(profile[1], 2 * profile[1] - profile[2])
+    return bool(profile[0] < _WHOLE * due - chance)
 
 
 def _is_cut_across(edge: float, level: float, inner: list[float], chance: float) -> bool:

@@ -130,13 +130,13 @@ def read_projections(path: Path, choices: Choices) -> Recording:
         radius=radii_cm,
         energy=windows.energy(spectrum, notes),
     )
-    seconds = acquisition.view_duration(file, rotation_items[0])
     return Recording(
         study,
         spectrum,
         heads=len(detectors),
         field_mm=acquisition.field_mm(head_items[0]),
-        view_duration=seconds and seconds * share,
+        view_duration=acquisition.view_duration(file, rotation_items[0]),
+        share=share,
         start_time=acquisition.start_time(file),
         is_decay_corrected="DECY" in file.words("CorrectedImage"),
         is_compressed=file.dataset.file_meta.TransferSyntaxUID.is_compressed,
@@ -233,6 +233,10 @@ def _note_unused(file: Item, rotations: list[Item], notes: Notes) -> None:
     if "ATTN" in corrections:
         assume(
             "The counts are attenuated, although CorrectedImage has ATTN: a map may overcorrect."
+        )
+    if "SCAT" in corrections:
+        assume(
+            "The counts hold scatter, although CorrectedImage has SCAT: --scatter may overcorrect."
         )
     if file.items("RealWorldValueMappingSequence"):
         assume("The values are counts: RealWorldValueMappingSequence is not applied.")

@@ -69,7 +69,7 @@ def read(path: Path, notes: Notes) -> Image:
         padding=padding,
         places=places,
         kvp=float(np.median(volts)) if volts and is_plain else None,
-        frame=series[0].text(acquisition.FRAME),
+        identity=acquisition.identity(series[0]),
     )
 
 

@@ -83,8 +83,8 @@ class Image:
     places: Array | None = None
     """The fractional index in the grid of each slice of `values`, if they are unevenly spaced."""
     kvp: float | None = None
-    frame: str = ""
-    """DICOM's frame of reference."""
+    identity: tuple[tuple[str, str], ...] = ()
+    """DICOM's patient, study and frame of reference."""
 
 
 def study_grid(study: Study) -> Grid:

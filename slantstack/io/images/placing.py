@@ -6,7 +6,7 @@ import numpy as np
 
 from slantstack import errors
 from slantstack.checks import Array
-from slantstack.io.dicom.acquisition import FRAME
+from slantstack.io.dicom.acquisition import FRAME, differ
 from slantstack.io.images import units
 from slantstack.io.images.grid import Grid, Image, study_grid
 from slantstack.io.study import Notes, Study, identity
@@ -27,6 +27,8 @@ def placed(image: Image, study: Study, align: str | None, notes: Notes) -> Grid:
     lacking = "the map" if not image.placed else "the scan" if study.position is None else None
     if align == "position" and lacking:
         raise ValueError(f"it is to be aligned by position, but {lacking} does not tell its own")
+    if differ("PatientID", identity(study), dict(image.identity)):
+        errors.warn("the map's PatientID is not the scan's, so it may be of another patient")
     if image.on_grid:
         return grid
     along = grid.long_axis
@@ -64,8 +66,7 @@ def placed(image: Image, study: Study, align: str | None, notes: Notes) -> Grid:
 
 
 def _compare_frames(image: Image, study: Study, *, is_asked: bool, notes: Notes) -> None:
-    own = identity(study).get(FRAME)
-    if not own or image.frame in ("", own):
+    if not differ(FRAME, identity(study), dict(image.identity)):
         return
     if is_asked:
         notes.assumptions.append(

@@ -91,7 +91,8 @@ def read_projections(path: Path, choices: Choices) -> Recording:
         study,
         spectrum,
         heads=len(sweeps),
-        view_duration=seconds[0] * len(wanted) / count if len(seconds) == 1 else None,
+        view_duration=seconds[0] if len(seconds) == 1 else None,
+        share=len(wanted) / count,
         start_time=_start_time(header),
         is_decay_corrected=squeezed(header.first("decay corrected")) in ("y", "yes"),
     )

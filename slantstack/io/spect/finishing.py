@@ -12,13 +12,17 @@ from slantstack.checks import Array
 from slantstack.io import camera
 from slantstack.io.choices import Choices
 from slantstack.io.spect import flanks, live, nuclides, scatter
+from slantstack.io.spect.nuclides import Nuclide
 from slantstack.io.spect.recording import Recording
+from slantstack.io.spect.windows import Spectrum
 from slantstack.io.study import Notes, Study, with_notes
 from slantstack.io.text import printable
 
 # Rows that are not wanted are looked at in so many parts, or in parts of so many values, so that
 # they take little memory. Each part of a compressed file costs as much as the whole.
 _PARTS, _COMPRESSED_PARTS, _SMALL = 32, 4, 1 << 14
+# In seconds. A longer one is probably in DICOM's milliseconds.
+_LONGEST_VIEW = 2 * 3600
 
 
 def finished(
@@ -26,10 +30,7 @@ def finished(
 ) -> Study:
     """An emission study with its live bins and its scatter. `reader` reads other rows and files."""
     study, spectrum, notes = found.study, found.spectrum, Notes()
-    nuclide = spectrum and spectrum.nuclide
-    if choices.nuclide is not None:
-        nuclide = nuclides.called(choices.nuclide)
-    seconds = choices.view_duration or found.view_duration
+    nuclide, seconds = _nuclide(spectrum, choices), _seconds(found, choices)
     notes.facts += [f"The nuclide is {nuclide.name}"] if nuclide else []
     notes.facts += [f"Each view lasts {seconds:g} s"] if seconds else []
     notes.facts += [f"The scan starts at {found.start_time}"] if found.start_time else []
@@ -48,7 +49,7 @@ def finished(
     wanted, sources, sides = choices.rows(len(mask)), list(study.files), []
     if choices.scatter_files is not None:
         others = {
-            name: read(name, None, wanted) for name in flanks.named_files(choices.scatter_files)
+            name: read(name, None, slice(1)) for name in flanks.named_files(choices.scatter_files)
         }
         sides = flanks.in_files(found, others, counts)
         sources += [file for other in others.values() for file in other.study.files]
@@ -65,6 +66,7 @@ def finished(
         else:
             notes.facts.append(sentence)
             used.append(sentence)
+    views = study.geometry.views // found.heads
     return with_notes(
         study,
         notes,
@@ -75,9 +77,31 @@ def finished(
         nuclide=nuclide.name if nuclide else None,
         files=tuple(dict.fromkeys(sources)),
         _identity=found.identity,
-        _views_in_turn=0 if found.is_decay_corrected else study.geometry.views // found.heads,
+        _durations=0.0 if found.is_decay_corrected else views / found.share,
         _windows=tuple(map(printable, used)),
     )
+
+
+def _nuclide(spectrum: Spectrum | None, choices: Choices) -> Nuclide | None:
+    if choices.nuclide is None:
+        return spectrum.nuclide if spectrum else None
+    nuclide = nuclides.called(choices.nuclide)
+    limited = [window for window in spectrum.windows if window.ranges] if spectrum else []
+    lines = nuclide.lines
+    if limited and lines and not any(window.holds(line) for window in limited for line in lines):
+        errors.warn(
+            f"nuclide is {nuclide.name}, but no energy window holds its line at {lines[0]:g} keV, "
+            "so the decay may be corrected wrongly"
+        )
+    return nuclide
+
+
+def _seconds(found: Recording, choices: Choices) -> float | None:
+    if (seconds := choices.view_duration or found.view_duration) is None:
+        return None
+    if seconds > _LONGEST_VIEW:
+        errors.warn(f"a view lasts {seconds:g} s, which is hours: view_duration must be in seconds")
+    return seconds * found.share
 
 
 def _live(

@@ -13,7 +13,7 @@ from slantstack.io.choices import option
 from slantstack.io.spect import scatter, windows
 from slantstack.io.spect.recording import Recording
 from slantstack.io.spect.windows import Spectrum
-from slantstack.io.study import Notes
+from slantstack.io.study import Notes, whole_detector
 
 
 def within(
@@ -90,11 +90,13 @@ def _check_alike(peak: Recording, other: Recording, path: Path) -> None:
 
     pairs = {name: (own, traits(other)[name]) for name, own in traits(peak).items()}
     for name, pair in (
-        ("position", (peak.study.position, other.study.position)),
+        ("position", (whole_detector(peak.study).position, other.study.position)),
         ("duration of a view", (peak.view_duration, other.view_duration)),
     ):
         if None not in pair:
             pairs[name] = np.array(pair[0]), np.array(pair[1])
+    patients = {dict(found.identity).get("PatientID") for found in (peak, other)} - {None}
+    pairs["PatientID"] = np.array(len(patients) > 1), np.array(False)
     for name, (own, its) in pairs.items():
         if not np.allclose(own, its, rtol=1e-4, atol=1e-3):
             raise ValueError(

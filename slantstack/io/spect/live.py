@@ -1,7 +1,7 @@
 """The bins of a detector that measure anything."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -39,12 +39,14 @@ def dead_ends(
     for head, own in enumerate(zip(*parts, strict=True)):
         tally = crystal.Tally(*map(np.concatenate, zip(*own, strict=True)))
         dead = crystal.dead_ends(tally, lambda k, head=head: by_head(k, 1)[head][0])  # type: ignore[misc]
+        # A crystal lies about in the middle, so one edge tells of the other if no header does.
+        lengths = field or np.subtract(tally.sums.shape, 2 * dead.max(axis=1))
         # The data know better, since a header rounds, and gives no offset.
-        found[head] = np.where(dead > 0, dead, _beyond_field(tally.sums, field) if field else 0)
+        found[head] = np.where(dead > 0, dead, _beyond_field(tally.sums, lengths))
     return found
 
 
-def _beyond_field(sums: Array, field: tuple[float, float]) -> Array:
+def _beyond_field(sums: Array, field: Iterable[float]) -> Array:
     """The lines that reach beyond a field in the middle of the matrix, and are empty."""
     dead = np.zeros((2, 2), int)
     for axis, length in enumerate(field):

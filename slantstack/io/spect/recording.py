@@ -16,6 +16,9 @@ class Recording(NamedTuple):
     field_mm: tuple[float, float] | None = None
     """The crystal's size along the axis and across it."""
     view_duration: float | None = None
+    """Of all gates together."""
+    share: float = 1.0
+    """Of that duration, for the gates that are read."""
     start_time: datetime | None = None
     is_decay_corrected: bool = False
     is_compressed: bool = False
