@@ -14,7 +14,15 @@ from slantstack.io import activity
 from slantstack.io.choices import option
 from slantstack.io.dicom.acquisition import FRAME, differ
 from slantstack.io.images.grid import Grid, between, study_grid
-from slantstack.io.study import Notes, Study, checked_study, identity, live_rows, with_notes
+from slantstack.io.study import (
+    Notes,
+    Study,
+    checked_study,
+    identity,
+    live_rows,
+    window_ranges,
+    with_notes,
+)
 
 # In seconds. Over less, not even Tc-99m decays by 1%; over more, the scans are no single sitting.
 _BRIEF, _LONG = 300, 6 * 3600
@@ -142,6 +150,7 @@ def _check_alike(studies: Sequence[Study]) -> None:
             "PatientID": identity(study).get("PatientID"),
             "nuclide": study.nuclide,
             "photons' energy": study.energy and round(study.energy),
+            "energy window": np.round(window_ranges(study)).tolist() or None,
         }
 
     for k, study in enumerate(studies):

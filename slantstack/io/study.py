@@ -88,6 +88,7 @@ class Study:
     _identity: tuple[tuple[str, str], ...] = ()
     _durations: float | None = None
     _windows: tuple[str, ...] = ()
+    _ranges: tuple[tuple[float, float], ...] = ()
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.data)} slices on {self.geometry!r}>"
@@ -119,6 +120,11 @@ def decay_time(study: Study, view_duration: float) -> float:
 def windows_used(study: Study) -> tuple[str, ...]:
     """A sentence on the energy window of the data, and one on those of the scatter, if any."""
     return study._windows
+
+
+def window_ranges(study: Study) -> tuple[tuple[float, float], ...]:
+    """Those of the data's energy window in keV, as far as they are known."""
+    return study._ranges
 
 
 def live_rows(study: Study) -> Array:

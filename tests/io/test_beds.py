@@ -75,12 +75,13 @@ def test_doubts(other, message):
         (bed(-5, slice_spacing=0.5), "slice spacing"),
         (bed(-5, nuclide="Lu-177"), "nuclide"),
         (bed(-5, _identity=(("PatientID", "B"),)), "PatientID"),
+        (bed(-5, _ranges=((133, 147),)), "energy window"),
         (bed(-5, 7 * 24 * 60), "not one scan"),
         (bed(-5, slices=11), r"volumes\[1\] has shape"),
     ],
 )
 def test_refusals(other, message):
-    first = bed(0, nuclide="Tc-99m", _identity=(("PatientID", "A"),))
+    first = bed(0, nuclide="Tc-99m", _identity=(("PatientID", "A"),), _ranges=((126, 154),))
     with pytest.raises(ValueError, match=message):
         ss.join_beds(np.ones((2, 10, 32, 32)), [first, other])
 

@@ -78,6 +78,7 @@ def finished(
         files=tuple(dict.fromkeys(sources)),
         _identity=found.identity,
         _durations=0.0 if found.is_decay_corrected else views / found.share,
+        _ranges=spectrum.peak.ranges if spectrum else (),
         _windows=tuple(map(printable, used)),
     )
 
