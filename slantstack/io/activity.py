@@ -48,11 +48,14 @@ def to_activity(volume: ArrayLike, study: Study, sensitivity: float) -> Array:
 
     Examples
     --------
-    >>> import slantstack as ss
-    >>> study = ss.read("scan.dcm")  # doctest: +SKIP
-    >>> op = ss.AttenuatedRadon(study.geometry, ss.read_map("ct", study))  # doctest: +SKIP
-    >>> image = ss.reconstruct(op, study.data, background=study.scatter).image  # doctest: +SKIP
-    >>> activity = to_activity(image * study.geometry.pixel_size, study, 90)  # doctest: +SKIP
+    Voxels of 0.125 mL with 9 counts in a view of 20 s, on a camera of 90 counts/s/MBq:
+
+    >>> from slantstack import ParallelBeam
+    >>> geometry = ParallelBeam(4, [0.0], pixel_size=0.5)
+    >>> scan = dict(data=np.zeros((1, 1, 4)), geometry=geometry, files=(), facts=(), assumptions=())
+    >>> study = Study(**scan, slice_spacing=0.5, view_duration=20)  # or read("scan.dcm")
+    >>> print(to_activity(np.full((4, 4), 9), study, 90).max().round())
+    40000.0
     """
     scale = bq_per_count(checked_study("study", study), sensitivity)
     values = checks.stack("volume", checks.real_array("volume", volume), study.geometry.image_shape)

@@ -28,6 +28,8 @@ from slantstack.io.study import (
 _BRIEF, _LONG = 300, 6 * 3600
 # In cm. No table travels further.
 _LONGEST = 300
+# In mean lives. A bed that starts so much later has hardly a count left.
+_SPENT = 5
 # A slice with less than this share of another's total is empty beside it.
 _EMPTY = 0.1
 
@@ -65,10 +67,17 @@ def join_beds(volumes: Sequence[ArrayLike], studies: Sequence[Study]) -> tuple[A
 
     Examples
     --------
-    >>> import slantstack as ss
-    >>> studies = [ss.read("chest.dcm"), ss.read("abdomen.dcm")]  # doctest: +SKIP
-    >>> volumes = [np.load("chest.npy"), np.load("abdomen.npy")]  # doctest: +SKIP
-    >>> ss.write("whole.dcm", *join_beds(volumes, studies))  # doctest: +SKIP
+    Two beds of four slices that share two. The second is counted half as long:
+
+    >>> from slantstack import ParallelBeam
+    >>> scan = dict(geometry=ParallelBeam(8, [0.0]), files=(), facts=(), assumptions=())
+    >>> chest = Study(**scan, data=np.zeros((4, 1, 8)), slice_spacing=1, view_duration=20)
+    >>> chest = replace(chest, position=(0, 0, 30))  # or read("chest.dcm")
+    >>> abdomen = replace(chest, position=(0, 0, 28), view_duration=10)
+    >>> volumes = np.full((4, 8, 8), 6), np.full((4, 8, 8), 3)
+    >>> volume, joint = join_beds(volumes, [chest, abdomen])
+    >>> print(volume[:, 0, 0].round(9), joint.view_duration)
+    [6. 6. 6. 6. 6. 6.] 20
     """
     if isinstance(studies, Study) or len(volumes) != len(studies) or not len(studies):
         raise ValueError("volumes and studies must be two lists, with one item for each bed")
@@ -195,7 +204,7 @@ def _factors(studies: Sequence[Study], first: Study, notes: Notes) -> list[float
         notes.assumptions.append("Nothing decays between the beds: not all tell when they start.")
     else:
         delays = np.array([(start - min(starts)).total_seconds() for start in starts])
-        if (decays := activity.decay_constant(first) * delays).max() > 5:
+        if (decays := activity.decay_constant(first) * delays).max() > _SPENT:
             raise ValueError(
                 f"the beds start {max(starts) - min(starts)} apart, so are not one scan"
             )

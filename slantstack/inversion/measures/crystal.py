@@ -99,8 +99,10 @@ def _dead(lines: Tally, count_size: Callable[[], float], most: float, *, is_acro
         if not (is_blank or _are_strays(lines, first, floor / level, count_size())):
             continue
         chance = _BEYOND_CHANCE * math.sqrt(2 * level * count_size())
-        growths = [inner[0] / level, *[broad[first + 2] / broad[first + 1]] * bool(is_blank)]
-        if min(growths) > 1 + _GROWTH:
+        growth = inner[0] / level
+        if is_blank:
+            growth = min(growth, broad[first + 2] / broad[first + 1])
+        if growth > 1 + _GROWTH:
             return 0
         if is_across and not _is_cut_across(edge, level, inner, chance):
             return 0
