@@ -69,6 +69,7 @@ def test_dciodvfy_finds_no_error(folder):
     assert "Error" not in done.stderr, done.stderr
 
 
+@pytest.mark.slow
 def test_it_says_what_it_did_and_warns_of_nothing(run, folder, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     printed = run(f"reconstruct abdomen.dcm chest.dcm {MODEL} -o other.nii --preview p.png")
@@ -80,6 +81,7 @@ def test_it_says_what_it_did_and_warns_of_nothing(run, folder, tmp_path):
     np.testing.assert_allclose(found, expected, atol=1e-6 * expected.max())
 
 
+@pytest.mark.slow
 def test_python_gives_the_volume_of_the_command(run, tmp_path):
     studies, ct = [*map(ss.read, rod.write_beds(tmp_path))], rod.write_ct(tmp_path / "ct")
     run(f"reconstruct chest.dcm abdomen.dcm {MODEL} --method osem -o out.npy")

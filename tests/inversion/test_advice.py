@@ -144,6 +144,7 @@ def test_a_level_background_is_not_called_a_cut_off_object(rng):
 
 
 @pytest.mark.parametrize("level", [0.03, 0.3])
+@pytest.mark.slow
 def test_noise_is_not_called_a_cut_off_object(rng, level):
     air = np.arange(200)[:, None, None] % 2
     data = air * LINES + level * LINES.max() * rng.normal(size=(200, *LINES.shape))
@@ -223,6 +224,7 @@ def test_the_operators_own_data_reach_their_digits_behind_metal():
 
 
 @pytest.mark.parametrize(("depth", "is_said"), [(7.9, False), (8.1, True)])
+@pytest.mark.slow
 def test_a_failure_names_an_opaque_map(rng, depth, is_said):
     op = ss.AttenuatedRadon(ss.Linogram(16), np.full((16, 16), depth / 16))
     _, said = solved(op, op.forward(rng.random((16, 16))), method="least-squares", maxiter=2)

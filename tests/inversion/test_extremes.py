@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::slantstack.Convergence
 
 @pytest.mark.parametrize("method", ["cg", "gmres", "bal", "osem"])
 @pytest.mark.parametrize(("dtype", "scale"), [(np.float32, 1e30), (np.float64, 1e250)])
+@pytest.mark.slow
 def test_each_slice_may_have_any_scale(method: str, dtype: DTypeLike, scale: float) -> None:
     op = ss.ExponentialRadon(SCAN, 0.5, dtype=dtype)
     data = op.forward(BLOB)

@@ -34,6 +34,7 @@ def test_exact_integrals_of_a_sharp_body_get_osem(geometry):
     ("geometry", "said"),
     [(WHOLE, {}), *((each, {"counts": False}) for each in (HALF, WHOLE, FINE))],
 )
+@pytest.mark.slow
 def test_white_noise_gets_least_squares(rng, geometry, said):
     op, truth = scan(SUBJECTS["pelvis"], geometry)
     data = with_gaussian_noise(rng, op @ truth, 0.1)
@@ -120,6 +121,7 @@ def test_cg_outlasts_the_rest_of_its_residual():
         (HALF, 2),
     ],
 )
+@pytest.mark.slow
 def test_any_half_scan_of_a_sharp_body_gets_osem_with_some_noise_too(rng, geometry, factor, level):
     op, truth = scan(SUBJECTS["chest"], geometry)
     op = op if factor == 1 else factor * op

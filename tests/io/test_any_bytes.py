@@ -42,6 +42,7 @@ def changed(raw, how, place, new):
 
 
 @pytest.mark.parametrize("kind", SOUND)
+@pytest.mark.slow
 def test_any_change_to_a_sound_file(tmp_path, kind):
     any_bytes.lay_out(tmp_path)
     assert all(any_bytes.read(kind, raw, tmp_path) for raw in SOUND[kind])

@@ -64,6 +64,7 @@ def test_a_change_in_another_file_compiles_anew_and_clears_the_old_code(site):
     assert (len(old), len(new), old & new) == (2, 2, set())
 
 
+@pytest.mark.slow
 def test_an_upgrade_under_a_running_program_spoils_nothing(site):
     upgrade = "import time, slantstack.factor as f; time.sleep(0.05); file = open(f.__file__, 'w')"
     assert run(site, f"{upgrade}; file.write('FACTOR = 3'); file.close()").stdout == "4 1.0 0\n"
@@ -71,6 +72,7 @@ def test_an_upgrade_under_a_running_program_spoils_nothing(site):
 
 
 @posix
+@pytest.mark.slow
 def test_a_terminal_is_told_once_of_compiling(site):
     import pty
 
@@ -101,6 +103,7 @@ sys.setprofile(interrupt), threading.setprofile(interrupt)
     assert (done.stdout, done.stderr.split()[-1]) == ("", "KeyboardInterrupt")
 
 
+@pytest.mark.slow
 def test_a_module_may_compile_while_it_is_imported(site):
     job = "import slantstack as ss; ss.SlantStack(range(9), [0, 1, 3], [0, 1]) @ ([[1] * 9] * 3)"
     (site / "user.py").write_text(job)

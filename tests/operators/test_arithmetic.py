@@ -84,6 +84,7 @@ def test_a_multiple_is_solved_as_the_operator_itself():
 
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
+@pytest.mark.slow
 def test_the_norm_is_the_largest_singular_value(kind):
     op = make(kind, n=6)
     assert op.norm() == pytest.approx(np.linalg.norm(dense(op), 2), rel=1e-3)

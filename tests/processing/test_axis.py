@@ -40,6 +40,7 @@ def test_a_fan():
     assert ss.find_axis(given, HEAD.project(true, rays_per_bin=4)) == pytest.approx(-5.4, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_tooth_is_sharpest_there(public_data):
     study = ss.read(public_data / "tomopy_tooth" / "tooth.h5")
     found = ss.find_axis(study.geometry, study.data)
