@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
         solved = volume.solve(args, chosen, own)
         parts.append(bed.written(own.volume(solved)))
         if figure:
-            residual = own.residual(solved)
+            residual = own.residual(solved, chosen)
             misfits.append(preview.Misfit.of(path.name, own.study, residual))
         scan.check_axis(args, bed.study)
         if bed.mu:

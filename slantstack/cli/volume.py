@@ -63,11 +63,16 @@ class Model(NamedTuple):
         weights = self.study.live if is_weighted else None
         return {"background": self.background, "support": self.support, "weights": weights}
 
-    def residual(self, solved: Array) -> Array:
-        """What a solution leaves unexplained in the live bins."""
+    def residual(self, solved: Array, method: Method) -> Array:
+        """What a solution leaves unexplained in the live bins, by the method's own projector."""
         with errors.quiet():
-            model = self.op.forward(solved) + (0 if self.background is None else self.background)
-        return np.asarray((self.study.data - model) * self.study.live)
+            if method.options.get("method") == "osem" and not isinstance(self.op, Camera):
+                project = inverter_of(core_of(self.op)).for_counts
+                model = np.stack([project(k).forward(image) for k, image in enumerate(solved)])
+            else:
+                model = self.op.forward(solved)
+        background = 0 if self.background is None else self.background
+        return np.asarray((self.study.data - model - background) * self.study.live)
 
     def volume(self, solved: Array) -> Array:
         """A solution as a slice for each row, in the output's units."""

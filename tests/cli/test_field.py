@@ -163,3 +163,14 @@ def test_a_body_that_ends_with_the_volume_draws_no_warning(sigma):
     op = ss.Camera(geometry, 12, radius=15, collimator=ss.Collimator(0, sigma))
     disc = np.tile(np.hypot(*geometry.points()) < 3, (12, 1, 1))
     ss.reconstruct(op, np.random.default_rng(0).poisson(op.forward(50.0 * disc)), method="osem")
+
+
+@pytest.mark.parametrize("method", ["osem", "least-squares"])
+@pytest.mark.parametrize("slices", [1, 2])
+def test_a_right_model_leaves_little_in_the_preview(run, tmp_path, monkeypatch, method, slices):
+    drawn = []
+    monkeypatch.setattr(preview, "draw", lambda *arguments: drawn.extend(arguments[-1]))
+    write_scan(tmp_path, writers.exact_frames(writers.places((30,), -1)), bin_mm=8)
+    np.save("mu.npy", writers.slice_from_the_feet()[1] * np.array([[[1]], [[1.001]]])[:slices])
+    run(f"reconstruct scan.hdr --mu mu.npy --method {method} --maxiter 9 -o a.npy --preview a.png")
+    assert abs(drawn[0].across).max() < 2
