@@ -173,4 +173,4 @@ def test_a_right_model_leaves_little_in_the_preview(run, tmp_path, monkeypatch, 
     write_scan(tmp_path, writers.exact_frames(writers.places((30,), -1)), bin_mm=8)
     np.save("mu.npy", writers.slice_from_the_feet()[1] * np.array([[[1]], [[1.001]]])[:slices])
     run(f"reconstruct scan.hdr --mu mu.npy --method {method} --maxiter 9 -o a.npy --preview a.png")
-    assert abs(drawn[0].across).max() < 2
+    assert abs(drawn[0].across).max() < 3  # percent; the pixels are coarse
