@@ -81,6 +81,12 @@ def load(
     return source.on(study, slices) if source else None
 
 
+def is_wider(args: argparse.Namespace, study: Study) -> bool:
+    """Whether there is a map, on a grid that reaches beyond the detector."""
+    # One more pixel only keeps the parity of `--size`.
+    return args.mu is not None and study.geometry.n > study.geometry.bins + 1
+
+
 def _uniform(mu: float, study: Study, slices: slice) -> AttenuationMap:
     # Scatter reaches beyond the skin, whether it is modelled or not.
     primary = study.data if study.scatter is None else study.data - study.scatter
@@ -97,9 +103,9 @@ def _uniform(mu: float, study: Study, slices: slice) -> AttenuationMap:
 def check(args: argparse.Namespace, study: Study, mu: AttenuationMap) -> None:
     """Warn if the data fit clearly better in another orientation."""
     from_file, live = isinstance(args.mu, str), live_rows(study)
-    maps = mu.values if mu.values.ndim == 2 else mu.values[live]
     if not live.any():
         return
+    maps = mu.values if mu.values.ndim == 2 else mu.values[live]
     found = better_orientation(study.geometry, study.data[live], maps, move_map=from_file)
     if found is None:
         return

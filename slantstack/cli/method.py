@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from slantstack import checks, inversion
-from slantstack.cli import physics
+from slantstack.cli import attenuation, physics
 from slantstack.cli.options import given, refuse_idle
 from slantstack.inversion.analytic import fbp_applies
 from slantstack.inversion.solvers import noise
@@ -185,7 +185,7 @@ def _serves_fbp(args: argparse.Namespace, study: Study, lack: str) -> tuple[bool
     live = live_rows(study)
     if not np.broadcast_to(study.live, study.data.shape)[live].all():
         return False, "the crystal is narrower than the matrix"
-    if args.mu is not None and study.geometry.n > study.geometry.bins + 1:
+    if attenuation.is_wider(args, study):
         return False, "the image is wider than the detector"
     sheets = study.data[live][:, np.argsort(study.geometry.angles % (2 * np.pi), kind="stable")]
     if inversion.noise_level(sheets) > noise.QUIET:

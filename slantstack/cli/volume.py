@@ -49,7 +49,7 @@ class Model(NamedTuple):
             options = given(args, attenuation.OPERATOR_OPTIONS)
             op = AttenuatedRadon(geometry, maps, workers=args.workers, **options)
         support = None
-        if mu is not None and geometry.n > geometry.bins + 1:
+        if mu is not None and attenuation.is_wider(args, study):
             # The body beyond the field emits too, into those views that see it.
             maps = op.attenuation if isinstance(op, Camera) else mu.values
             support = inverter_of(core_of(op)).field() | placing.body(np.asarray(maps))

@@ -56,7 +56,7 @@ def _warn_of_ends(inverter: Inverter, data: Array, signal: Array, weights: Array
     def summed(values: Array) -> Array:
         return np.asarray(values.reshape(-1, *shape).sum(axis=0))
 
-    counts = summed(data)
+    counts, signal = summed(data), summed(signal)
     weights = np.ones(len(counts)) if weights is None else summed(weights)
     rows, _ = crystal.dead_ends(crystal.Tally.of(counts), lambda k: counts[k])
     for dead, step in zip(rows, (1, -1), strict=True):
@@ -67,7 +67,7 @@ def _warn_of_ends(inverter: Inverter, data: Array, signal: Array, weights: Array
                 "so the slices there are wrong: leave those rows out, as weights=study.live does"
             )
             return
-        if not margin and crystal.goes_on(counts[::step], summed(signal)[::step], blur):
+        if not margin and crystal.goes_on(counts[::step], signal[::step], blur):
             errors.warn(
                 "the data do not fade at their outer rows, so the body goes on beyond them, and "
                 "the end slices are too bright: give Camera margin='auto'"

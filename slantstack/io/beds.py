@@ -12,12 +12,13 @@ from slantstack import checks, errors, memory
 from slantstack.checks import Array
 from slantstack.io import activity
 from slantstack.io.choices import option
-from slantstack.io.dicom.acquisition import FRAME, differ
+from slantstack.io.dicom.acquisition import FRAME
 from slantstack.io.images.grid import Grid, between, study_grid
 from slantstack.io.study import (
     Notes,
     Study,
     checked_study,
+    differ,
     identity,
     live_rows,
     window_ranges,

@@ -103,7 +103,7 @@ def read(
     size
         The pixels along the image's side, each as wide as a bin. As many as bins if not given.
     gate
-        Which gate of a gated DICOM scan to read, counted from 1. Their sum if not given.
+        Which gate of a gated scan to read, counted from 1. Their sum if not given.
     scatter_files
         The file of the window below the photopeak, and perhaps that of the one above, if each
         window has a file of its own. They give `scatter`.

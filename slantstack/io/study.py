@@ -1,6 +1,7 @@
 """What a reader answers, and the notes from which it builds that."""
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -110,6 +111,11 @@ def checked_study(name: str, study: object) -> Study:
 def identity(study: Study) -> dict[str, str]:
     """The DICOM attributes that name the patient, the study and the frame of reference."""
     return dict(study._identity)
+
+
+def differ(key: str, *identities: Mapping[str, str]) -> bool:
+    """Whether those that state an attribute disagree."""
+    return len({each[key] for each in identities if key in each}) > 1
 
 
 def decay_time(study: Study, view_duration: float) -> float:

@@ -68,17 +68,11 @@ def raster(
     """Square pixels around the origin, with row 0 at the top and `names` across and up."""
     norm = scale(values, limits)
     ax = axes(ax, title, *(length(name, unit, geometry) for name in names))
-    colour_bar(ax, pixels(ax, values, geometry, norm, cmap), label)
-    return ax
-
-
-def pixels(
-    ax: "Axes", values: Array, geometry: Grid, norm: "Normalize", cmap: str
-) -> "ScalarMappable":
-    """The picture of `raster` alone."""
     up, across = np.multiply(values.shape, geometry.pixel_size / 2)
     extent = -across, across, -up, up
-    return ax.imshow(values, cmap, norm, aspect="equal", origin="upper", extent=extent)
+    drawn = ax.imshow(values, cmap, norm, aspect="equal", origin="upper", extent=extent)
+    colour_bar(ax, drawn, label)
+    return ax
 
 
 def mesh(

@@ -9,6 +9,7 @@ import slantstack as ss
 from slantstack.plot import preview, sheets
 from tests.io import maps, rod, writers
 from tests.io.scans import write_scan
+from tests.io.test_windows import window_file
 
 BLUR = f"--collimator {rod.SLOPE},{rod.SIGMA}"
 PLACES = 30 - 10 * np.arange(rod.VIEWS)
@@ -115,9 +116,7 @@ def test_scatter_does_not_widen_the_outline(run, tmp_path):
         np.array([chord + haze, haze])[:, None, None], (2, 60, 9, 64)
     )
     for name, frames, limits in ("peak", stack[0], (126, 154)), ("low", stack[1], (112, 126)):
-        (tmp_path / name).mkdir()
-        keys = "energy window lower level[1] := {}\nenergy window upper level[1] := {}\n"
-        write_scan(tmp_path / name, frames, bin_mm=5, extra=keys.format(*limits))
+        window_file(tmp_path, name, frames, limits, bin_mm=5)
     printed = run("reconstruct peak/scan.hdr --scatter-files low/scan.hdr --mu 0.15 -o out.npy")
     assert "with the scatter in the model" in printed.out
     assert float(printed.out.split("outline in the data is ")[1].split()[0]) == pytest.approx(

@@ -55,7 +55,7 @@ def rates(places, top):
     return np.einsum("vp,vpr,vpb->vrb", shares, along, spread)
 
 
-def write_bed(path, top, minutes=0, seconds=20, seed=0, **attributes):
+def write_bed(path, top, minutes=0, seconds=20, seed=0):
     """With scatter, a row that lies in part on the crystal, and stray counts beyond it."""
     rng, turn = np.random.default_rng(seed), np.arange(VIEWS // 2)
     places = np.concatenate([30 + 10 * turn, 210 + 10 * turn])
@@ -82,7 +82,6 @@ def write_bed(path, top, minutes=0, seconds=20, seed=0, **attributes):
             "AcquisitionDate": f"{start:%Y%m%d}",
             "AcquisitionTime": f"{start:%H%M%S}.00",
             "RadiopharmaceuticalInformationSequence": [item(RadionuclideCodeSequence=[code])],
-            **attributes,
         }
     )
     corner = [*(np.array(AXIS) - (BINS - 1) / 2 * BIN_CM), top]

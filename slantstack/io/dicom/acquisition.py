@@ -1,6 +1,5 @@
 """Whose scan it is, when it was taken, of which nuclide, and in which gates."""
 
-from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
@@ -32,11 +31,6 @@ def _text(item: Item, key: str) -> str:
 
 def identity(file: Item) -> tuple[tuple[str, str], ...]:
     return tuple((key, text) for key in IDENTITY if (text := _text(file, key)))
-
-
-def differ(key: str, *identities: Mapping[str, str]) -> bool:
-    """Whether those that state an attribute disagree."""
-    return len({each[key] for each in identities if key in each}) > 1
 
 
 def nuclide(file: Item) -> str:

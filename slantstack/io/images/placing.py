@@ -6,10 +6,10 @@ import numpy as np
 
 from slantstack import errors
 from slantstack.checks import Array
-from slantstack.io.dicom.acquisition import FRAME, differ
+from slantstack.io.dicom.acquisition import FRAME
 from slantstack.io.images import units
 from slantstack.io.images.grid import Grid, Image, study_grid
-from slantstack.io.study import Notes, Study, identity
+from slantstack.io.study import Notes, Study, differ, identity
 
 ALIGNMENTS = ("position", "centre")
 _CENTRE_IT = "if its position is wrong use --mu-align centre (align= in Python)"
@@ -96,11 +96,11 @@ def body_width(values: Array, grid: Grid, target: Grid, lost: float) -> float:
     """
     picks = _sampled(values)
     sample, steps = values[picks], grid.steps * np.array([[pick.step] for pick in picks])
-    if body(sample).all():
+    if (solid := body(sample)).all():
         # A map without air has no outline, and is cut by its own sides.
         return 0.0
     points = grid.origin - target.centre + np.moveaxis(np.indices(sample.shape), 0, -1) @ steps
-    points, masses = (np.moveaxis(x, grid.long_axis, 0) for x in (points, sample * body(sample)))
+    points, masses = (np.moveaxis(x, grid.long_axis, 0) for x in (points, sample * solid))
     # Slices beyond the map's ends take its end slices.
     beyond = abs(points[..., 2].mean(axis=(1, 2))) - target.shape[0] * target.spacings[0] / 2
     within = np.flatnonzero(beyond <= max(beyond.min(), 0))

@@ -16,7 +16,7 @@ from slantstack.io.spect.recording import Recording
 from slantstack.io.study import Notes
 
 _SPACING = number(1e-4, 1e3, "mm")
-_TOMOGRAPHIC = word(
+_IS_GATED = word(
     dict.fromkeys(("tomographic", "tomo", "SPECT"), False) | {"GSPECT": True},
     "Tomographic or GSPECT: static, dynamic and PET data are not supported",
 )
@@ -112,7 +112,7 @@ def _refuse_other_studies(header: Header) -> None:
 
 def _gating(header: Header) -> tuple[int, bool]:
     """The number of gates, and whether a head's frames run by view and then by gate."""
-    if not header.optional("type of data", _TOMOGRAPHIC):
+    if not header.optional("type of data", _IS_GATED):
         return 1, False
     is_view_outer = header.required("gated SPECT nesting outer level", _IS_VIEW_OUTER)
     return header.required("number of images in time window", whole()), is_view_outer

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from slantstack.io.choices import option
 from slantstack.io.spect import scatter, windows
 from slantstack.io.spect.recording import Recording
 from slantstack.io.spect.windows import Spectrum
-from slantstack.io.study import Notes, whole_detector
+from slantstack.io.study import Notes, differ, whole_detector
 
 
 def within(
@@ -78,28 +79,31 @@ def _limits(found: Recording, name: str) -> windows.Window:
 
 
 def _check_alike(peak: Recording, other: Recording, path: Path) -> None:
-    def traits(found: Recording) -> dict[str, Array]:
-        study, geometry = found.study, found.study.geometry
-        return {
-            "number of rows, views or bins": np.array([study.detector_rows, *geometry.data_shape]),
-            "size of pixel": np.array([geometry.bin_size, study.slice_spacing or 0]),
-            "angles": np.exp(1j * geometry.angles),
-            "axis of rotation": np.array(geometry.axis_offset),
-            "order of rows": np.array(study.head_first is False),
-        }
+    if (name := _difference(peak, other)) is not None:
+        raise ValueError(
+            f"the scatter file {path} differs from the photopeak's in its {name}, but must be "
+            "another window of the same scan"
+        )
 
-    pairs = {name: (own, traits(other)[name]) for name, own in traits(peak).items()}
-    for name, pair in (
-        ("position", (whole_detector(peak.study).position, other.study.position)),
-        ("duration of a view", (peak.view_duration, other.view_duration)),
-    ):
-        if None not in pair:
-            pairs[name] = np.array(pair[0]), np.array(pair[1])
-    patients = {dict(found.identity).get("PatientID") for found in (peak, other)} - {None}
-    pairs["PatientID"] = np.array(len(patients) > 1), np.array(False)
-    for name, (own, its) in pairs.items():
-        if not np.allclose(own, its, rtol=1e-4, atol=1e-3):
-            raise ValueError(
-                f"the scatter file {path} differs from the photopeak's in its {name}, but must be "
-                "another window of the same scan"
-            )
+
+def _difference(peak: Recording, other: Recording) -> str | None:
+    """The first thing that both tell, and on which they disagree."""
+    theirs = _traits(other)
+    for name, own in _traits(peak).items():
+        is_told = own is not None and theirs[name] is not None
+        if is_told and not np.allclose(own, theirs[name], rtol=1e-4, atol=1e-3):
+            return name
+    return "PatientID" if differ("PatientID", dict(peak.identity), dict(other.identity)) else None
+
+
+def _traits(found: Recording) -> dict[str, Any]:
+    study, geometry = found.study, found.study.geometry
+    return {
+        "number of rows, views or bins": (study.detector_rows, *geometry.data_shape),
+        "size of pixel": (geometry.bin_size, study.slice_spacing or 0),
+        "angles": np.exp(1j * geometry.angles),
+        "axis of rotation": geometry.axis_offset,
+        "order of rows": study.head_first is False,
+        "position": whole_detector(study).position,
+        "duration of a view": found.view_duration,
+    }

@@ -77,10 +77,10 @@ def window(name: str, limits: Iterable[tuple[float | None, float | None]]) -> Wi
 class Spectrum(NamedTuple):
     """A scan's windows, the index of the one that is read, and the nuclides that are named."""
 
-    windows: Sequence[Window] = (Window(),)
-    chosen: int = 0
-    named: Sequence[Nuclide] = ()
-    is_foreign: bool = False
+    windows: Sequence[Window]
+    chosen: int
+    named: Sequence[Nuclide]
+    is_foreign: bool
     """Whether the file names a nuclide that is not known. It must not be taken for another."""
 
     @property
