@@ -2,34 +2,35 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from slantstack import checks
 from slantstack.checks import Array
-from slantstack.io import camera, files, text
+from slantstack.io import camera, files, listing
 from slantstack.io.choices import Choices, option
 from slantstack.io.study import Notes
 
 OPTIONS = ("angles", "extent", "start_angle", "direction")
-_MAX_BYTES = 1 << 22
 # A damaged file may state any number, and its data are checked only once they are read.
 _MAX_VIEWS = 10**7
 # No scan covers so few degrees, and a whole turn in radians does.
 _RADIANS = 6.5
 # The golden steps of a half and a whole turn, in radians. Such a list spans many turns.
 _GOLDEN = np.pi * np.array([np.sqrt(5) - 1, 6 - 2 * np.sqrt(5)]) / 2
-_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _NUMBER = r" *[+-]?\d+(?:\.\d*)? *"
 _NUMBERS = re.compile(f"{_NUMBER}(?:,{_NUMBER})+")
 
 
 def listed(
-    choices: Choices, variables: Mapping[str, Callable[[], Array]]
+    choices: Choices, variables: Mapping[str, Callable[[], Array]], counts: Collection[int]
 ) -> tuple[Array | None, tuple[Path, ...]]:
-    """The caller's list, and the file that it came from: numbers, a variable or a text file."""
+    """The caller's list, and the file that it came from: numbers, a variable or a text file.
+
+    `counts` are the numbers of views that the data may have.
+    """
     given = choices.angles
     if given is None:
         return None, ()
@@ -41,40 +42,8 @@ def listed(
         return checks.real_array("angles", [float(word) for word in given.split(",")]), ()
     if isinstance(given, str | os.PathLike):
         path = files.existing("angles", given)
-        return checks.real_array("angles", _read_text(path)), (path,)
+        return checks.real_array("angles", listing.read(path, counts)), (path,)
     return checks.real_array("angles", given), ()
-
-
-def _read_text(path: Path) -> list[float]:
-    if (size := path.stat().st_size) > _MAX_BYTES:
-        raise ValueError(f"{path} has {size} bytes, but must be a short text of angles")
-    found = []
-    lines = [line.partition("#")[0] for line in text.lines(path.read_bytes())]
-    commas = _has_decimal_commas([line for line in lines if line.strip()])
-    for place, line in enumerate(lines, start=1):
-        plain = (_COMMA.sub(".", line) if commas else line).replace("\u2212", "-")
-        words = re.findall(r"[^\s,;\"]+", plain)
-        try:
-            found.append([float(word) for word in words])
-        except ValueError:
-            raise ValueError(
-                f"line {place} of {path} is {text.quoted(line)}, but must hold only angles"
-            ) from None
-    # 1,5 on each line may be a decimal comma, or an index and an angle.
-    if sum(map(bool, found)) > 1 and max(map(len, found)) > 1:
-        raise ValueError(
-            f"{path} has several rows and columns, but must be one list, with decimal points"
-        )
-    return [angle for row in found for angle in row]
-
-
-def _has_decimal_commas(lines: list[str]) -> bool:
-    """Only where they cannot part values: between semicolons, or on some lines of a column."""
-    if any("." in line for line in lines):
-        return False
-    if len(lines) == 1:
-        return ";" in lines[0].strip().rstrip(";")
-    return {line.count(",") for line in lines} == {0, 1}
 
 
 def _is_golden(step: float) -> bool:

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from slantstack.io import arrays, dicom, exchange, files, hdf5, interfile
+from slantstack.io import arrays, dicom, files, hdf5, interfile
+from slantstack.io.beamline import exchange
 from slantstack.io.choices import EMISSION_OPTIONS, Choices
 from slantstack.io.spect import finishing
 from slantstack.io.spect.recording import Recording

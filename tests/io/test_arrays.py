@@ -51,15 +51,6 @@ def test_angles_from_a_text_file(tmp_path, separator, encoding):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("0,0\n60,5\n120,0", "decimal points"), ("0\nsixty", "line 2")]
-)
-def test_bad_lists_of_angles(tmp_path, text, message):
-    (listing := tmp_path / "angles.txt").write_text(text)
-    with pytest.raises(ValueError, match=message):
-        read(write_array(tmp_path, DATA), angles=listing, bin_size=1)
-
-
-@pytest.mark.parametrize(
     ("values", "keywords", "message"),
     [
         (DATA, {"bin_size": None}, "--bin-size"),

@@ -118,14 +118,6 @@ def test_matlab_structs(tmp_path, version):
     np.testing.assert_array_equal(read(path, angles=DEGREES, bin_size=1).data, DATA + 1)
 
 
-@pytest.mark.parametrize("text", ["0;60,5;120", "0\r\n60,5\r\n120\r\n", "0,60.5,120;"])
-def test_angles_with_decimal_commas(tmp_path, text):
-    np.save(path := tmp_path / "a.npy", np.ones((3, 2)))
-    (listing := tmp_path / "angles.txt").write_bytes(text.encode())
-    found = read(path, angles=listing, bin_size=1).geometry.angles
-    np.testing.assert_allclose(np.degrees(found), [0, 60.5, 120])
-
-
 def test_angles_of_many_turns(tmp_path):
     turns = np.arange(10_000) * (np.sqrt(5) - 1) / 4
     np.save(path := tmp_path / "a.npy", np.ones((len(turns), 2)))

@@ -28,7 +28,8 @@ def read_projections(path: Path, choices: Choices) -> Study:
     notes = Notes([f"{found.container} array {f'{quoted(name)} ' * bool(name)}in {path}"])
     notes.assumptions += stored.assumptions
 
-    listed, sources = angles.listed(choices, {key: each.load for key, each in found.arrays.items()})
+    loaders = {key: each.load for key, each in found.arrays.items()}
+    listed, sources = angles.listed(choices, loaders, stored.shape)
     count = None if listed is None else listed.size
     sizes = _sizes(stored.shape, choices.axes, count, path.is_dir(), notes)
     views, rows, bins = (sizes.get(axis, 1) for axis in fields.AXES)

@@ -124,7 +124,7 @@ def _degrees(
     file: Any, views: int, choices: Choices, notes: Notes
 ) -> tuple[Array, tuple[Path, ...]]:
     if choices.angles is not None or choices.extent is not None:
-        listed, sources = angles.listed(choices, {})
+        listed, sources = angles.listed(choices, {}, [views])
         return angles.degrees(listed, views, choices, notes), sources
     if (found := hdf5.dataset(file, "exchange/theta")) is None:
         # Programs disagree on whether the last view is at 180 degrees or a step short of it.
