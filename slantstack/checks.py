@@ -3,10 +3,11 @@
 Every message names the argument, what was found and what was expected.
 """
 
+import itertools
 import math
 import numbers
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ __all__ = [
     "count",
     "finite_array",
     "has_masked_values",
+    "in_parts",
     "indices",
     "is_chunked",
     "number",
@@ -40,6 +42,14 @@ def is_chunked(values: object) -> bool:
     """Whether these are a dask array. It imports nothing: whoever made one has imported Dask."""
     # Another thread may be halfway through importing it.
     return isinstance(values, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def in_parts(values: Any) -> Iterator[Array]:
+    """A dask array one chunk of its first axis after another, or a numpy array whole."""
+    lengths = values.chunks[0] if is_chunked(values) else [len(values)]
+    for start, stop in itertools.pairwise(np.cumsum([0, *lengths])):
+        if start < stop:
+            yield np.asarray(values[start:stop])
 
 
 def number(name: str, value: float) -> float:

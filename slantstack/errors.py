@@ -11,12 +11,13 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 _OWN = ("slantstack.", "fractional_fft.")
 
-_is_quiet = contextvars.ContextVar("is_quiet", default=False)
+Listener = Callable[[str, type[Warning]], object]
+_listener = contextvars.ContextVar[Listener | None]("listener", default=None)
 
 
 class AccuracyWarning(UserWarning):
@@ -29,22 +30,29 @@ class ConvergenceWarning(AccuracyWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warns at the nearest line outside the library, which is the one that a user can change."""
-    if _is_quiet.get():
+    if (listener := _listener.get()) is not None:
+        listener(message, category)
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_OWN):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    # On a cluster's worker, Dask's own function also tells the user's process.
+    getattr(sys.modules.get("distributed"), "warn", warnings.warn)(message, category, level)
 
 
 @contextlib.contextmanager
-def quiet() -> Iterator[None]:
-    """Drops the library's own warnings, in this thread and in the loops that it starts."""
-    token = _is_quiet.set(True)
+def redirected(listener: Listener) -> Iterator[None]:
+    """Takes the library's own warnings, in this thread and in the loops that it starts."""
+    token = _listener.set(listener)
     try:
         yield
     finally:
-        _is_quiet.reset(token)
+        _listener.reset(token)
+
+
+def quiet() -> contextlib.AbstractContextManager[None]:
+    """Drops them likewise."""
+    return redirected(lambda *_: None)
 
 
 class _InOneThread(threading.local):

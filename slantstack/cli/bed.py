@@ -2,14 +2,16 @@
 
 import argparse
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from slantstack import errors
-from slantstack.checks import Array
 from slantstack.cli import attenuation, console, method, physics, scan
+from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
-from slantstack.cli.volume import Model
+from slantstack.cli.volume import Model, rows_at_once
 from slantstack.io import Study
+from slantstack.io.arrays import loading, scratch
 from slantstack.io.maps import AttenuationMap, Placed
 from slantstack.io.study import live_rows, whole_detector, windows_used, with_size
 
@@ -31,17 +33,36 @@ class Bed(NamedTuple):
 
     @classmethod
     def read(cls, args: argparse.Namespace, index: int) -> "Bed":
-        study = scan.load(args, scan.rows("--slices", args.slices), index)
+        def opened(rows: slice | None) -> Study:
+            study = scan.opened(args, rows, index)
+            is_apart = len(args.file) == 1 and not given(args, ("mu", "collimator", "prior"))
+            may_wait = study.kind != "emission" or (is_apart and study.data.size > loading.SMALL)
+            return study if may_wait else loading.in_memory(study, args.dtype or float)
+
+        study = opened(scan.rows("--slices", args.slices))
         physics.check(args, study)
         blur, asked = physics.blur(args, study), _rows(study)
         if blur and blur.rows(study) != asked:
-            study = scan.load(args, blur.rows(study), index)
+            study = opened(blur.rows(study))
         whole = whole_detector(study)
         if len(study.data) == len(whole.data):
             whole = study
         elif method.looks_at_data(args, study) or (study.kind == "emission" and args.mu):
-            whole = replace(scan.load(args, None, index), geometry=study.geometry)
+            whole = replace(opened(None), geometry=study.geometry)
         return cls(study, whole, asked, study.geometry.n, blur)
+
+    def corrected(self, args: argparse.Namespace, folder: Path) -> "Bed":
+        """Ready to be solved, which for a large scan takes time and perhaps room in that folder."""
+        if (rows := loading.unread(self.study)) is None:
+            return self
+        step = rows_at_once(args, self.study)
+        if scratch.is_needed(rows, step):
+            console.say(f"Unpacking the scan once, into {folder.absolute().parent}")
+        study = scan.corrected(args, loading.unpacked(self.study, folder, step), by_default=True)
+        is_whole = args.prior is not None or len(rows) <= step
+        study = loading.in_memory(study, rows.dtype) if is_whole else loading.glanced_at(study)
+        whole = whole_detector(study) if study.kind != "emission" else self.whole
+        return self._replace(study=study, whole=study if len(rows) == len(whole.data) else whole)
 
     @property
     def solved(self) -> slice:
@@ -98,11 +119,10 @@ class Bed(NamedTuple):
             return None
         return Model.of(args, self.whole, mu, self.blur)
 
-    def written(self, volume: Array) -> Array:
-        """Those of the solved slices and pixels that are asked for."""
-        first, edge = self.asked.start - self.solved.start, (volume.shape[-1] - self.size) // 2
-        middle = slice(edge, edge + self.size)
-        return volume[first : first + self.asked.stop - self.asked.start, middle, middle]
+    @property
+    def kept(self) -> slice:
+        """Those of the solved rows that are written."""
+        return slice(self.asked.start - self.solved.start, self.asked.stop - self.solved.start)
 
 
 def _rows(study: Study) -> slice:

@@ -4,6 +4,8 @@ import contextlib
 import os
 import re
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Collection, Iterator
 from typing import Any, TextIO
@@ -13,6 +15,7 @@ from tqdm import tqdm
 from slantstack.errors import AccuracyWarning
 from slantstack.io.text import printable
 
+_SECONDS_BETWEEN_LINES = 30
 # Keywords that the library's warnings advise, and that the command has under the same name.
 _KEYWORD = re.compile(r"(?<![\w(])(noise|tikhonov|maxiter|subsets|window|cutoff|prior)=(?![\w'\"])")
 # Advice that the command spells in another way.
@@ -56,8 +59,30 @@ def span(values: Collection[float], spec: str) -> str:
 
 
 def progress(total: int | None, unit: str) -> Any:
-    """A progress bar, drawn only on a terminal. With no total it only counts."""
-    return tqdm(total=total, unit=unit, leave=False, disable=None)
+    """A progress bar on a terminal, and else a line now and then. With no total it only counts."""
+    if sys.stderr.isatty():
+        return tqdm(total=total, unit=unit, leave=False)
+    return contextlib.nullcontext(_Log(total, unit))
+
+
+class _Log:
+    """For the log of a batch job."""
+
+    def __init__(self, total: int | None, unit: str) -> None:
+        self._total, self._unit, self._count = total, unit, 0
+        self._start = self._last = time.monotonic()
+        self._lock = threading.Lock()
+
+    def update(self, count: int = 1) -> None:
+        with self._lock:
+            self._count += count
+            if (now := time.monotonic()) - self._last < _SECONDS_BETWEEN_LINES:
+                return
+            self._last, line = now, f"{self._count} {self._unit}s"
+            if self._total:
+                left = (now - self._start) * max(self._total / self._count - 1, 0)
+                line += f" of {self._total}, about {tqdm.format_interval(left)} left"
+            complain("progress", line)
 
 
 def _kind(message: str) -> str:

@@ -3,6 +3,7 @@
 import argparse
 
 from slantstack.cli import console, scan
+from slantstack.io.arrays import loading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,7 +11,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    study = scan.load(args)
+    study = scan.corrected(args, scan.opened(args), by_default=False)
+    is_small = study.data.size <= loading.SMALL // 4
+    study = loading.in_memory(study, float) if is_small else loading.glanced_at(study)
     shape = (len(study.data), *study.geometry.image_shape)
     advice = "; a .npy map for --mu has that shape or is one slice" * (study.kind == "emission")
     console.say(

@@ -16,6 +16,7 @@ from slantstack.inversion.analytic import fbp_applies
 from slantstack.inversion.solvers import noise
 from slantstack.inversion.solvers.priors import Prior
 from slantstack.io import Study
+from slantstack.io.arrays import loading
 from slantstack.io.camera import MM_PER_CM
 from slantstack.io.study import live_rows
 from slantstack.numerics.windows import WINDOWS
@@ -182,6 +183,7 @@ def _serves_fbp(args: argparse.Namespace, study: Study, lack: str) -> tuple[bool
         return False, lack
     if study.kind != "emission":
         return True, f"these are {study.kind} data"
+    study = loading.sampled(study)[0]
     live = live_rows(study)
     if not np.broadcast_to(study.live, study.data.shape)[live].all():
         return False, "the crystal is narrower than the matrix"

@@ -84,7 +84,7 @@ class Blur:
             max(study.first_row - margin, 0), min(stop + margin, study.detector_rows or stop)
         )
 
-    def camera(self, study: Study, mu: Array | None, workers: int | None) -> Camera:
+    def camera(self, study: Study, mu: Array | None, dtype: str, workers: int | None) -> Camera:
         """With room for the body beyond the last live row. The slices of dead rows give some."""
         live = live_rows(study)
         dead = min(live.argmax(), live[::-1].argmax())
@@ -96,7 +96,7 @@ class Blur:
             collimator=self.collimator,
             slice_spacing=self.spacing,
             margin=max(self._reach(study) - int(dead), 0),
-            dtype=np.float32,
+            dtype=dtype,
             workers=workers,
         )
 

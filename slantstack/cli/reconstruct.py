@@ -6,13 +6,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from slantstack.cli import attenuation, console, method, physics, scan, volume
 from slantstack.cli.bed import Bed
 from slantstack.cli.method import Method
 from slantstack.cli.options import given, refuse_idle
-from slantstack.io import Study, activity, files, join_beds, volumes
+from slantstack.cli.stream import cluster, flow, resuming
+from slantstack.io import Study, activity, files, volumes
+from slantstack.io.arrays import loading
 from slantstack.io.beds import layout
 from slantstack.io.maps import Placed
+from slantstack.io.volumes import Output
 from slantstack.plot import preview, sheets
 
 # As a file states each, and in words.
@@ -30,6 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--preview", type=Path, metavar="PNG", help="also save three planes, and the residual")
     add("--slices", metavar="A:B", help="rows A to B - 1, from 0, or one row (default: all)")
     add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add = parser.add_argument_group("large scans").add_argument
+    add("--dtype", choices=("float64", "float32"), help="of work and volume (default: float64)")
+    add("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster that sees the files")
+    add("--resume", action="store_true", help="finish the .zarr that an earlier run began")
+    add(
+        "--scratch",
+        type=Path,
+        metavar="FOLDER",
+        help="for an uncompressed copy of a scan that needs one (default: the output's folder)",
+    )
     attenuation.add_arguments(parser)
     physics.add_arguments(parser)
     method.add_arguments(parser)
@@ -45,54 +60,70 @@ def run(args: argparse.Namespace) -> None:
     scale = 1.0 if args.sensitivity is None else activity.bq_per_count(frame, args.sensitivity)
     source = attenuation.placed(args, frame, beds[0].solved if is_one else slice(None))
     beds = _each(args, lambda index: beds[index].mapped(args, source))
-    fullest = beds[0] if is_one else max(beds, key=lambda bed: bed.study.data.sum())
-    wanted = method.asked(args, fullest.whole)
+    output, record = _output(args, beds, frame, source)
+    figure = sheets.new_figure() if args.preview else None
+    if frame.kind != "emission":
+        method.asked(args, frame)  # It needs no data for these, and may refuse an option.
 
+    with (
+        resuming.scratch_folder(args, output) as folder,
+        cluster.connected(args.scheduler) as client,
+    ):
+        beds = _each(args, lambda index: beds[index].corrected(args, folder))
+        fullest = beds[0] if is_one else max(beds, key=lambda bed: bed.study.data.sum())
+        wanted = method.asked(args, fullest.whole)
+        output.check("--output", ())  # The scan's copy may have taken its room.
+        _report(args, beds, output)
+        start = time.perf_counter()
+        chosen, model = _choose(args, wanted, fullest, source)
+        work = flow.Work(args, client, chosen, output)
+        with output.writing() as target, resuming.recorded(output, record):
+            if is_one:
+                work.solve(fullest, model, target, scale)
+            else:
+                models = (model if bed is fullest else bed.model(args) for bed in beds)
+                work.join(beds, models, target, scale)
+    _note_idle(args, chosen)
+    words = activity.UNIT if args.sensitivity is not None else _UNITS[frame.kind][1]
+    seconds = time.perf_counter() - start
+    console.say(f"Wrote {args.output}: {output.shape}, {words}, in {seconds:.1f} s")
+    if figure and work.miniature:
+        preview.draw(figure, work.miniature, frame, output.first, words, work.misfits)
+        sheets.save(figure, args.preview)
+        console.say(f"Wrote {args.preview}")
+
+
+def _output(
+    args: argparse.Namespace, beds: list[Bed], frame: Study, source: Placed | None
+) -> tuple[Output, resuming.Record]:
+    """The volume that is to be written, and the record of the job, once all is checked."""
     inputs = [*frame.files, *(source.files if source else ())]
-    volumes.check_output("--output", args.output, inputs)
+    rows = beds[0].asked if len(beds) == 1 else slice(0, len(frame.data))
+    unit = activity.UNIT if args.sensitivity is not None else _UNITS[frame.kind][0]
+    record, dtype = resuming.record(args, inputs), np.dtype(args.dtype or float)
+    slices, job = rows.stop - rows.start, resuming.name(record)
+    output = Output(args.output, frame, rows.start, slices, dtype, unit, job)
+    output.check("--output", inputs)
+    resuming.check(args, output, record)
     is_in_series = source and source.path.is_dir() and args.output.parent.samefile(source.path)
     if is_in_series and args.output.suffix.lower() == ".dcm":
         raise ValueError("--output is in the folder of --mu, but that must hold its series alone")
     if args.preview:
         files.check_output("--preview", args.preview, sheets.SUFFIXES, inputs)
-    figure = sheets.new_figure() if args.preview else None
-    _report(args, beds, frame)
-
-    start = time.perf_counter()
-    chosen, model = _choose(args, wanted, fullest, source)
-    parts, misfits = [], []
-    for bed, path in zip(beds, args.file, strict=True):
-        own = model if bed is fullest else bed.model(args)
-        solved = volume.solve(args, chosen, own)
-        parts.append(bed.written(own.volume(solved)))
-        if figure:
-            residual = own.residual(solved, chosen)
-            misfits.append(preview.Misfit.of(path.name, own.study, residual))
-        scan.check_axis(args, bed.study)
-        if bed.mu:
-            attenuation.check(args, bed.study, bed.mu)
-    _note_idle(args, chosen)
-    images = parts[0] if is_one else join_beds(parts, studies)[0]
-    images *= scale
-    seconds, first = time.perf_counter() - start, beds[0].asked.start
-
-    unit, words = _UNITS[frame.kind] if args.sensitivity is None else (activity.UNIT,) * 2
-    volumes.write(args.output, images, frame, first=first, unit=unit)
-    console.say(f"Wrote {args.output}: {images.shape}, {words}, in {seconds:.1f} s")
-    if figure:
-        preview.draw(figure, images, frame, first, words, misfits)
-        sheets.save(figure, args.preview)
-        console.say(f"Wrote {args.preview}")
+    if args.scratch:
+        files.check_folder(f"--scratch is {str(args.scratch)!r}", args.scratch)
+    return output, record
 
 
-def _report(args: argparse.Namespace, beds: list[Bed], frame: Study) -> None:
+def _report(args: argparse.Namespace, beds: list[Bed], output: Output) -> None:
+    frame = output.study
     said: list[str] = []
     for bed, path in zip(beds, args.file, strict=True):
         # What holds for an earlier bed too is said once.
         lines = [line for line in bed.report(args) if line not in said]
         console.say(*[f"Bed {path}:"] * (len(beds) > 1), *lines)
         said += lines
-    assumed = [*frame.assumptions * (len(beds) > 1), *volumes.assumptions(args.output, frame)]
+    assumed = [*frame.assumptions * (len(beds) > 1), *output.assumptions()]
     if len(beds) > 1:
         console.say(*frame.facts)
     if args.sensitivity is not None:
@@ -106,7 +137,9 @@ def _report(args: argparse.Namespace, beds: list[Bed], frame: Study) -> None:
     console.say(*(line for line in lines if line not in said), *physics.hints(args, beds[0].study))
     physics.warn_if_uncorrected(args)
     if not all(bed.is_seen for bed in beds):
-        console.complain("warning", "none of these rows is on the crystal, so they are zero")
+        where = "on the crystal" if frame.kind == "emission" else "in the beam"
+        console.complain("warning", f"none of these rows is {where}, so they are zero")
+    resuming.tell(args, output)
 
 
 def _choose(
@@ -116,7 +149,9 @@ def _choose(
     basis = model = bed.model(args)
     if method.looks_at_data(args, bed.study) and not wanted.is_fbp:
         basis = bed.whole_model(args, source) or model
-    if not basis.study.data.any():
+    if not wanted.is_fbp:
+        basis = basis._replace(study=loading.sampled(basis.study)[0]).loaded()
+    if not (wanted.is_fbp or basis.study.data.any()):
         # No bin may be live, and weights must keep some.
         basis = basis._replace(study=replace(basis.study, live=True))
     chosen = method.chosen(wanted, basis.op, basis.study, basis.arrays(wanted))

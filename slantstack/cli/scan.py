@@ -4,12 +4,19 @@ import argparse
 import dataclasses
 import re
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from slantstack.checks import Array
 from slantstack.cli import console
-from slantstack.io import Study, camera, read
-from slantstack.io.axis import columns_offset, with_found_axis
+from slantstack.io import Study, camera, formats
+from slantstack.io.axis import columns_offset
+from slantstack.io.beamline.beam import has_flat
 from slantstack.io.choices import KINDS, Choices
 from slantstack.processing.axis import rival_axis
+
+_BEAM_OPTIONS = ("skip_dark_views", "correct_flux")
 
 
 def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> None:
@@ -18,8 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> Non
         type=Path,
         nargs="+" if beds else 1,
         metavar="FILE",
-        help="projections: DICOM NM, an Interfile header, Data Exchange, .npy, .npz, .mat, TIFF, "
-        "or a folder with a TIFF for each view" + "; several are the beds of one study" * beds,
+        help="projections: DICOM NM, an Interfile header, Data Exchange, NeXus, .npy, .npz, .mat, "
+        "TIFF, or a folder with a TIFF for each view"
+        + "; several are the beds of one study"
+        * beds,
     )
     senses = tuple(camera.SENSES)
 
@@ -63,7 +72,9 @@ def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> Non
         help="whether DICOM's frames are mirror images of the view from the detector",
     )
 
-    add = parser.add_argument_group("the geometry of plain arrays and Data Exchange").add_argument
+    add = parser.add_argument_group(
+        "the geometry of plain arrays, Data Exchange and NeXus"
+    ).add_argument
     add("--extent", type=float, metavar="DEG", help="the views' number times their even step")
     add("--direction", choices=senses, help="which way the angles count (default: ccw)")
     add("--angles", metavar="LIST", help="degrees: 0,3,6, a text file, or a variable in FILE")
@@ -73,8 +84,9 @@ def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> Non
     add(
         "--variable",
         metavar="NAME",
-        help="which array of a .npz or .mat file, such as scan.sinogram",
+        help="which array of a .npz, .mat or NeXus file, such as scan.sinogram",
     )
+    add("--image-key", metavar="NAME", help="the NeXus data set that marks flat and dark frames")
     add("--kind", choices=KINDS, help="counts, or line integrals (default: emission for arrays)")
     add(
         "--flat",
@@ -82,7 +94,36 @@ def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> Non
         help="the open beam, for raw intensities: a number, a file, a folder or a variable in "
         "FILE; 'none' vouches for line integrals",
     )
-    add("--dark", metavar="FIELD", help="the dark field, likewise (default: 0)")
+    add(
+        "--dark",
+        metavar="FIELD",
+        help="the detector's signal with the beam off, in the forms of --flat (default: 0)",
+    )
+
+    add = parser.add_argument_group("accidents of the scan").add_argument
+    add("--skip-views", type=_views, metavar="LIST", help="views to leave out, from 0: 7,50:53")
+    add(
+        "--skip-dark-views",
+        action=argparse.BooleanOptionalAction,
+        help="leave out views taken with the beam off (default: reconstruct does, and says so)",
+    )
+    add(
+        "--correct-flux",
+        action=argparse.BooleanOptionalAction,
+        help="scale each view by the air beside the object (default: reconstruct does if needed)",
+    )
+    add(
+        "--axis-lean",
+        type=float,
+        metavar="BINS",
+        help="how far the axis moves from the first row to the last; --axis-offset auto finds it",
+    )
+    add(
+        "--row-lean",
+        type=float,
+        metavar="ROWS",
+        help="how far a slice moves from the first bin to the last (default: as the axis leans)",
+    )
 
 
 def _bins_or_auto(text: str) -> float | str:
@@ -90,6 +131,18 @@ def _bins_or_auto(text: str) -> float | str:
         return text if text == "auto" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"it is {text!r}, but must be a number or auto") from None
+
+
+def _views(text: str) -> list[int]:
+    found: list[int] = []
+    for word in text.split(","):
+        match = re.fullmatch(r"(\d{1,7})(?::(\d{1,7}))?", word.strip())
+        if not (match and (run := range(int(match[1]), int(match[2] or int(match[1]) + 1)))):
+            raise argparse.ArgumentTypeError(
+                f"it has {word!r}, but must list views such as 7, or A:B for A to B - 1"
+            )
+        found += run
+    return found
 
 
 def rows(flag: str, text: str | None) -> slice | None:
@@ -103,9 +156,11 @@ def rows(flag: str, text: str | None) -> slice | None:
     return slice(int(start or 0), int(stop) if stop else None)
 
 
-def load(args: argparse.Namespace, slices: slice | None = None, bed: int = 0) -> Study:
-    names = (field.name for field in dataclasses.fields(Choices) if field.name != "slices")
-    choices = {name: getattr(args, name) for name in names}
+def _choices(args: argparse.Namespace, slices: slice | None, bed: int) -> Choices:
+    names = {field.name for field in dataclasses.fields(Choices)} - {"slices"}
+    choices = {name: value for name, value in vars(args).items() if name in names}
+    choices |= {name: bool(choices[name]) for name in _BEAM_OPTIONS}
+    choices["dtype"] = choices.get("dtype") or np.float64
     choices["live_rows"] = rows("--live-rows", args.live_rows)
     for name, may_be_shared in ("scatter_files", False), ("view_duration", True):
         if each := choices[name]:
@@ -116,20 +171,43 @@ def load(args: argparse.Namespace, slices: slice | None = None, bed: int = 0) ->
                     f"{len(args.file)} FILEs, in their order, but is given {len(each)} times"
                 )
             choices[name] = each[bed]
-    if args.axis_offset != "auto":
-        return read(args.file[bed], slices=slices, **choices)
-    choices["axis_offset"] = 0.0
-    return with_found_axis(read(args.file[bed], slices=slices, **choices))
+    return Choices.of(slices=slices, **choices)
 
 
-def check_axis(args: argparse.Namespace, study: Study) -> None:
-    """Warn if line integrals clearly disagree with the offset in use."""
-    if study.kind != "transmission" or args.axis_offset == "auto":
+def opened(args: argparse.Namespace, slices: slice | None = None, bed: int = 0) -> Study:
+    """Its data may be unread. An emission scan is complete, and any other is to be `corrected`."""
+    choices = _choices(args, slices, bed)
+    study = formats.opened(args.file[bed], choices)
+    return formats.corrected(study, choices) if study.kind == "emission" else study
+
+
+def corrected(args: argparse.Namespace, study: Study, *, by_default: bool) -> Study:
+    """With the beam and the axis as the options ask, and the beam also if they are silent."""
+    if study.kind == "emission":
+        return study
+    unsaid = [name for name in _BEAM_OPTIONS if getattr(args, name) is None]
+    changes: dict[str, Any] = dict.fromkeys(unsaid, by_default and has_flat(study))
+    return formats.corrected(study, dataclasses.replace(_choices(args, None, 0), **changes))
+
+
+def check_axis(args: argparse.Namespace, sample: Study, places: Array) -> None:
+    """Warn if line integrals, from these rows of the detector, disagree with the axis in use."""
+    if sample.kind != "transmission" or args.axis_offset == "auto":
         return
-    if (rival := rival_axis(study.geometry, study.data)) is not None:
-        given, found = (columns_offset(study, at) for at in (study.geometry.axis_offset, rival))
-        console.complain(
-            "warning",
-            f"opposite views match with --axis-offset {found:.2f}, and clearly not with {given:g}, "
-            "so the image is probably wrong: give that, or --axis-offset auto",
+    if (rival := rival_axis(sample.geometry, sample.data, places)) is None:
+        return
+    given, first, last = (
+        columns_offset(sample, offset)
+        for offset in (sample.geometry.axis_offset, rival.at(places[0]), rival.at(places[-1]))
+    )
+    if rival.slope:
+        finding = (
+            f"the axis of rotation leans, from {first:.2f} in row {places[0]} to {last:.2f} in row "
+            f"{places[-1]}, so most slices are wrong with {given:g}: give --axis-offset auto"
         )
+    else:
+        finding = (
+            f"opposite views match with --axis-offset {first:.2f}, and clearly not with {given:g}, "
+            "so the image is probably wrong: give that, or --axis-offset auto"
+        )
+    console.complain("warning", finding)

@@ -1,18 +1,19 @@
-"""Takes the slices of `reconstruct` through their inversion, and shows the progress."""
+"""The model of `reconstruct`, and its inversion."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from slantstack import errors, inversion, memory
+from fractional_fft import threads
+from slantstack import errors, inversion
 from slantstack.checks import Array
-from slantstack.cli import attenuation, console, physics
+from slantstack.cli import attenuation, physics
 from slantstack.cli.method import Method, prior_text
 from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
-from slantstack.inversion import progress
 from slantstack.inversion.families import inverter_of
 from slantstack.inversion.formulas.smoothing import gaussian
 from slantstack.io import Study, camera
@@ -21,6 +22,9 @@ from slantstack.io.maps import AttenuationMap
 from slantstack.io.study import live_rows
 from slantstack.operators import Operator, core_of
 from slantstack.transforms import AttenuatedRadon, Camera, Radon
+
+# A block has about so many values in its data and images, and at least so many rows for a thread.
+_BLOCK_VALUES, _ROWS_FOR_A_THREAD = 1 << 21, 2
 
 
 class Model(NamedTuple):
@@ -36,26 +40,30 @@ class Model(NamedTuple):
         cls, args: argparse.Namespace, study: Study, mu: AttenuationMap | None, blur: Blur | None
     ) -> "Model":
         geometry, slices, maps = study.geometry, len(study.data), None if mu is None else mu.values
-        memory.require(8 * slices * geometry.n**2, f"{slices} slices of n={geometry.n}")
+        common: dict[str, Any] = {"dtype": args.dtype or float, "workers": workers(args)}
         if args.prior is not None and blur is None:
             # A map for each slice is what makes the slices one volume.
             maps = np.broadcast_to(0.0 if maps is None else maps, (slices, *geometry.image_shape))
         op: Operator
         if blur is not None:
-            op = blur.camera(study, maps, args.workers)
+            op = blur.camera(study, maps, args.dtype or "float32", workers(args))
         elif maps is None:
-            op = Radon(geometry, workers=args.workers)
+            op = Radon(geometry, **common)
         else:
             options = given(args, attenuation.OPERATOR_OPTIONS)
-            op = AttenuatedRadon(geometry, maps, workers=args.workers, **options)
+            op = AttenuatedRadon(geometry, maps, **common, **options)
         support = None
         if mu is not None and attenuation.is_wider(args, study):
             # The body beyond the field emits too, into those views that see it.
             maps = op.attenuation if isinstance(op, Camera) else mu.values
             support = inverter_of(core_of(op)).field() | placing.body(np.asarray(maps))
-        if not np.all(study.live):
-            study = replace(study, data=study.data * study.live)
         return cls(study, op, study.scatter if args.scatter else None, support)
+
+    def loaded(self) -> "Model":
+        """With its data in memory, and zero in the dead bins."""
+        data = np.asarray(self.study.data)
+        data = data if np.all(self.study.live) else data * self.study.live
+        return self._replace(study=replace(self.study, data=data))
 
     def arrays(self, method: Method) -> dict[str, Array | None]:
         """The keywords of `reconstruct` that are arrays."""
@@ -77,29 +85,38 @@ class Model(NamedTuple):
     def volume(self, solved: Array) -> Array:
         """A solution as a slice for each row, in the output's units."""
         study, margin = self.study, self.op.margin if isinstance(self.op, Camera) else 0
-        images = np.asarray(solved[margin:][: len(study.data)], float)
+        images = np.asarray(solved[margin:][: len(study.data)])
         if study.kind != "emission":
             return images
+        images = images.astype(float)
         return camera.counts_per_view(images, study.geometry) * live_rows(study)[:, None, None]
 
 
-def solve(args: argparse.Namespace, chosen: Method, model: Model) -> Array:
-    """Every slice of the model's operator."""
+def workers(args: argparse.Namespace) -> int | None:
+    """Of one block of rows. A cluster fills its cores with blocks."""
+    return 1 if args.scheduler and args.workers is None else args.workers
+
+
+def rows_at_once(args: argparse.Namespace, study: Study) -> int:
+    geometry, team = study.geometry, threads.checked(workers(args)) or threads.cores()
+    values = geometry.views * geometry.bins + geometry.n**2
+    return team * max(_BLOCK_VALUES // values // team, _ROWS_FOR_A_THREAD)
+
+
+def solve(chosen: Method, model: Model, callback: Callable[[Array], object] | None) -> Array:
+    """Every slice of a loaded model's operator."""
     study, op, options = model.study, model.op, chosen.options
-    emission, smoothing = study.kind == "emission", chosen.smoothing(study) or 0.0
-    console.say(f"Method: {_description(args, chosen, op)}{_corrections(args, emission)}")
+    smoothing = chosen.smoothing(study) or 0.0
     if not np.any(study.live):
         return np.zeros((len(study.data), *op.image_shape)[-3:])
-    keywords = {"smoothing": smoothing, **model.arrays(chosen), **options}
-    if args.collimator is not None or args.prior is not None:
-        # The slices are solved together, so the bar counts steps.
-        with console.progress(options["maxiter"] if chosen.is_plain_osem else None, "step") as bar:
-            keywords["callback"] = lambda _: bar.update()
-            return inversion.reconstruct(op, study.data, **keywords).image
-    with console.progress(len(study.data), "slice") as bar, progress.listening(bar.update):
-        if chosen.is_fbp:
-            return gaussian(inversion.fbp(op, study.data, **options), smoothing)
-        return inversion.reconstruct(op, study.data, **keywords).image
+    if chosen.is_fbp:
+        return gaussian(inversion.fbp(op, study.data, **options), smoothing)
+    keywords = {"smoothing": smoothing, "callback": callback, **model.arrays(chosen), **options}
+    return inversion.reconstruct(op, study.data, **keywords).image
+
+
+def description(args: argparse.Namespace, chosen: Method, model: Model) -> str:
+    return _description(args, chosen, model.op) + _corrections(args, model.study.kind == "emission")
 
 
 def _description(args: argparse.Namespace, chosen: Method, op: Operator) -> str:

@@ -41,13 +41,17 @@ def sinograms(
 
     The axis of rotation lies `axis_mm` from a row's middle, towards higher columns.
     """
-    geometry = ParallelBeam(
-        frames.shape[-1],
+    return by_slice(frames), rays(frames.shape[-1], degrees, angle_zero, bin_mm, axis_mm)
+
+
+def rays(bins: int, degrees: Array, angle_zero: str, bin_mm: float, axis_mm: float) -> ParallelBeam:
+    """The geometry of `sinograms` alone."""
+    return ParallelBeam(
+        bins,
         np.radians((degrees + ANGLE_ZEROS[angle_zero]) % 360),
         pixel_size=bin_mm / MM_PER_CM,
         axis_offset=0.0 - axis_mm / bin_mm,  # reversed with the columns
     )
-    return by_slice(frames), geometry
 
 
 def counts_per_view(image: Array, geometry: ParallelBeam) -> Array:

@@ -3,9 +3,10 @@
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from slantstack import checks
 from slantstack.io import camera
@@ -14,6 +15,11 @@ KINDS = ("emission", "transmission")
 NO_FLAT = "none"
 # These apply to emission data in any format.
 EMISSION_OPTIONS = ("scatter_files", "live_rows", "view_duration", "nuclide")
+# These are no matter for the reader of a format.
+_AFTER_READING = (
+    *("slices", "size", "dtype", "finds_axis", "axis_lean", "row_lean"),
+    *("skip_views", "skip_dark_views", "correct_flux"),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +28,8 @@ class Choices:
 
     energy_window: int | None = None
     axis_offset: float | None = None
+    finds_axis: bool = False
+    """For `axis_offset="auto"`, which the readers take for 0."""
     angle_zero: str | None = None
     start_sense: str | None = None
     start_angle: float | Sequence[float] | None = None
@@ -43,6 +51,19 @@ class Choices:
     live_rows: slice | None = None
     view_duration: float | None = None
     nuclide: str | None = None
+    image_key: str | None = None
+    skip_views: ArrayLike | None = None
+    skip_dark_views: bool = False
+    correct_flux: bool = False
+    axis_lean: float | None = None
+    row_lean: float | None = None
+    dtype: DTypeLike = np.float64
+
+    @classmethod
+    def of(cls, **keywords: Any) -> "Choices":
+        if isinstance(offset := keywords["axis_offset"], str) and offset == "auto":
+            keywords |= {"axis_offset": 0.0, "finds_axis": True}
+        return cls(**keywords)
 
     def __post_init__(self) -> None:
         checks.choice("angle_zero", self.angle_zero, (None, *camera.ANGLE_ZEROS))
@@ -59,14 +80,22 @@ class Choices:
             ("size", checks.count),
             ("gate", checks.count),
             ("view_duration", checks.positive),
+            ("axis_lean", checks.number),
+            ("row_lean", checks.number),
         ):
             if (value := getattr(self, name)) is not None:
                 check(name, value)
         types: dict[str, type] = {"mirrored": bool, "slices": slice, "live_rows": slice}
-        types |= dict.fromkeys(("axes", "variable", "nuclide"), str)
+        types |= dict.fromkeys(("axes", "variable", "nuclide", "image_key"), str)
+        types |= dict.fromkeys(("skip_dark_views", "correct_flux"), bool)
         for name, expected in types.items():
             if not isinstance(value := getattr(self, name), expected | None):
                 raise TypeError(f"{name} must be a {expected.__name__}, but is {value!r}")
+        if np.dtype(self.dtype) not in (np.float32, np.float64):
+            raise TypeError(f"dtype is {np.dtype(self.dtype)}, but must be float32 or float64")
+        skipped = np.asarray(() if self.skip_views is None else self.skip_views)
+        if skipped.ndim > 1 or (skipped.size and skipped.dtype.kind not in "iu"):
+            raise TypeError(f"skip_views must be a list of whole numbers, but is {skipped!r}")
         if self.kind == "emission" and (self.flat is not None or self.dark is not None):
             raise ValueError("kind is 'emission', but flat and dark fields are for transmission")
         if self.as_they_stand and self.dark is not None:
@@ -102,7 +131,7 @@ class Choices:
 
     def refuse_others(self, used: Collection[str], source: str) -> None:
         """An option without effect would let its user believe in a correction that was not made."""
-        used = (*used, "slices", "size", *EMISSION_OPTIONS)
+        used = (*used, *_AFTER_READING, *EMISSION_OPTIONS)
         self.refuse([field.name for field in fields(self) if field.name not in used], source)
 
     def refuse(self, names: Collection[str], source: str) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import shutil
 import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
@@ -108,28 +109,50 @@ def check_output(name: str, path: Path, suffixes: Iterable[str], inputs: Iterabl
         raise ValueError(f"{found}, but must end in {' or '.join(suffixes)}")
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError(f"{found}, which is read-only")
+    check_folder(found, path.resolve().parent)
+
+
+def check_folder(found: str, folder: Path) -> None:
+    """Raise unless a file can be made there. The message begins with `found`."""
     try:
         # Only a trial tells: permissions say nothing of read-only disks or missing folders.
-        trial = _temporary(path.resolve())
+        trial = temporary(folder)
         trial.touch(exist_ok=False)
         trial.unlink()
     except OSError as error:
         raise ValueError(f"{found}, but its folder cannot be written: {error.strerror}") from None
 
 
+def require_room(folder: Path, size: int, what: str) -> None:
+    """Raise unless so many bytes are free there."""
+    usage = shutil.disk_usage(folder)
+    # Some network file systems tell no size at all.
+    if usage.total and size > usage.free:
+        raise OSError(
+            f"{what} needs {size / 1e9:,.3g} GB, but the disk of {str(folder)!r} has only "
+            f"{usage.free / 1e9:,.3g} GB of free space"
+        )
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is complete."""
+    with replacing_by_name(path) as name, name.open("xb") as file:
+        yield file
+
+
+@contextlib.contextmanager
+def replacing_by_name(path: Path) -> Iterator[Path]:
+    """Likewise, for a library that opens the file itself."""
     path = path.resolve()
-    temporary = _temporary(path)
+    name = temporary(path.parent)
     try:
-        with temporary.open("xb") as file:
-            yield file
-        temporary.replace(path)
+        yield name
+        name.replace(path)
     finally:
-        temporary.unlink(missing_ok=True)
+        name.unlink(missing_ok=True)
 
 
-def _temporary(path: Path) -> Path:
+def temporary(folder: Path) -> Path:
     # Not tempfile: its files are private, and a result should get the usual permissions.
-    return path.with_name(f".slantstack-{secrets.token_hex(6)}.part")
+    return folder / f".slantstack-{secrets.token_hex(6)}.part"

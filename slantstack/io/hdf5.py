@@ -1,10 +1,10 @@
-"""Arrays in HDF5 files, for Data Exchange and for MATLAB's version 7.3."""
+"""Arrays in HDF5 files, for Data Exchange, for NeXus and for MATLAB's version 7.3."""
 
 import contextlib
 import io
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,8 @@ def opened(path: Path) -> Iterator[Any]:
     # Through a stream, so that the library takes no lock and opens no other file.
     with _Stream(path) as stream:
         with files.decoding("the HDF5 file"):
-            file = h5py.File(stream, "r")
+            # With no cache, a few rows of an uncompressed chunk are read by themselves.
+            file = h5py.File(stream, "r", rdcc_nbytes=0)
         with file:
             yield file
 
@@ -77,22 +78,57 @@ def attribute(found: Any, name: str) -> str:
         return ":".join(p.decode() if isinstance(p, bytes) else str(p) for p in parts).strip()
 
 
-def values(found: Any, name: str, part: tuple[slice, ...] = ()) -> Array:
-    """A data set's numbers, or a part, if the file holds them all: gaps would be read as zeros."""
+def filters(found: Any) -> list[int]:
+    """The numbers of a data set's filters."""
+    with files.decoding("a data set's filters"):
+        plan = found.id.get_create_plist()
+        return [plan.get_filter(k)[0] for k in range(plan.get_nfilters())]
+
+
+def unit(found: Any) -> tuple[int, ...] | None:
+    """The shape that is decoded at once, if a data set has filters."""
+    return tuple(found.chunks) if filters(found) else None
+
+
+def require_filters(numbers: Iterable[int], name: str) -> None:
+    """Load the plug-ins, if these filters need them."""
+    has_filter = extras.load("h5py", "io").h5z.filter_avail
+    for number in numbers:
+        if not has_filter(number):
+            extras.load("hdf5plugin", "io")
+        if not has_filter(number):
+            raise ValueError(
+                f"{name} is compressed by filter {number}, but neither h5py nor hdf5plugin has "
+                "it: name the folder of its plug-in in HDF5_PLUGIN_PATH"
+            )
+
+
+def check_whole(found: Any, name: str) -> None:
+    """Raise unless the file holds all of a data set's numbers: gaps would be read as zeros."""
     with files.decoding(name):
         shape, dtype, chunks = found.shape or (), found.dtype, found.chunks
         if chunks:
-            stored, unit = found.id.get_num_chunks(), "chunks"
+            stored, what = found.id.get_num_chunks(), "chunks"
             needed = math.prod(-(-size // chunk) for size, chunk in zip(shape, chunks, strict=True))
         else:
-            stored, unit = found.id.get_storage_size(), "bytes"
+            stored, what = found.id.get_storage_size(), "bytes"
             needed = math.prod(shape) * dtype.itemsize
+    check_type(dtype, name)
+    if stored != needed:
+        raise ValueError(f"{name} has {stored} {what}, but its shape {shape} needs {needed}")
+    require_filters(filters(found), name)
+
+
+def check_type(dtype: np.dtype[Any], name: str) -> None:
     if dtype.kind not in "iuf":
         raise ValueError(f"{name} has type {quoted(str(dtype))}, but must hold real numbers")
-    if stored != needed:
-        raise ValueError(f"{name} has {stored} {unit}, but its shape {shape} needs {needed}")
+
+
+def values(found: Any, name: str, part: tuple[slice, ...] = ()) -> Array:
+    """The numbers of a data set that has been checked, or a part of them."""
+    shape = found.shape or ()
     cuts = part or (slice(None),) * len(shape)
     count = math.prod(len(range(size)[cut]) for size, cut in zip(shape, cuts, strict=True))
-    memory.require(count * (dtype.itemsize + 24), f"reading {name}")
+    memory.require(count * (found.dtype.itemsize + 24), f"reading {name}")
     with files.decoding(name):
         return np.asarray(found[part])

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from slantstack import checks
 from slantstack.checks import Array
@@ -26,7 +27,7 @@ class Study:
     ----------
     data
         `(slices, views, bins)`, the file's counts, scaled by no length. Slices keep the order of
-        the detector's rows.
+        the detector's rows. It is a dask array if `chunks` was given.
     geometry
         The rays of each slice, in cm. Its images are seen from the feet, anterior up, with as many
         pixels along a side as there are bins, unless `size` was given.
@@ -219,7 +220,7 @@ class Notes:
 
     def study(
         self,
-        data: Array,
+        data: Any,
         geometry: ParallelBeam,
         *,
         files: tuple[Path, ...],
@@ -230,10 +231,11 @@ class Notes:
         radius: Array | None = None,
         kind: Literal["emission", "transmission"] = "emission",
     ) -> Study:
-        """The finished study, with a last few facts about it."""
-        data = np.ascontiguousarray(measured("the data", data))
-        total = f"{data.sum():.6g} counts," if kind == "emission" else "Line integrals"
-        facts = [*self.facts, f"{total} from {data.min():g} to {data.max():g} in a bin"]
+        """The finished study, with a last few facts about it. Its data may be unread `Rows`."""
+        facts = list(self.facts)
+        if isinstance(data, np.ndarray):
+            data = np.ascontiguousarray(measured("the data", data))
+            facts.append(range_of_values(data, kind))
         if head_first is not None:
             facts.append(f"The first row is nearest the {'head' if head_first else 'feet'}")
         if position is not None:
@@ -258,13 +260,18 @@ class Notes:
         )
 
 
-def measured(name: str, values: Array) -> Array:
-    """A copy in doubles of values that a scan could have."""
+def range_of_values(data: Array, kind: str) -> str:
+    total = f"{data.sum(dtype=float):.6g} counts," if kind == "emission" else "Line integrals"
+    return f"{total} from {data.min():g} to {data.max():g} in a bin"
+
+
+def measured(name: str, values: Array, dtype: DTypeLike = np.float64) -> Array:
+    """A copy, in this type, of values that a scan could have."""
     if values.size == 0:
         raise ValueError(f"{name} has shape {values.shape}, but must not be empty")
     checks.real_array(name, values)
-    with np.errstate(over="ignore"):
-        found = values.astype(np.float64)
-    if (largest := max(found.max(), -found.min())) > ABSURD:
+    if values.dtype.kind == "f" and (largest := max(values.max(), -values.min())) > np.float64(
+        ABSURD
+    ):
         raise ValueError(f"{name} has values up to {largest:.3g}, but no scan has such")
-    return found
+    return values.astype(dtype, order="C")

@@ -82,8 +82,20 @@ def gathered(job: Callable[..., Any], core: Core, *arrays: Array | None) -> Dela
         # Optimising would rename the tasks, and so read a chunk again for each of its users.
         return array.rechunk(-1).to_delayed(optimize_graph=False).item()
 
-    parts = (whole(array) if is_chunked(array) else constant(array) for array in arrays)
-    return dask.delayed(job, traverse=False)(constant(core.replace(cache=Cache())), *parts)
+    everything = core.slice_maps(), *arrays
+    parts = (whole(array) if is_chunked(array) else constant(array) for array in everything)
+    return dask.delayed(_with_maps)(constant(job), constant(_bare(core)), *parts)
+
+
+def _bare(core: Core) -> Core:
+    """For the graph, which is to hold neither tables nor a volume's maps in one piece."""
+    maps = core.slice_maps()
+    bare = core if maps is None else core.with_maps(np.zeros((1, *maps.shape[1:]), maps.dtype))
+    return bare.replace(cache=Cache())
+
+
+def _with_maps(job: Callable[..., Any], core: Core, maps: Array | None, *arguments: Any) -> Any:
+    return job(core if maps is None else core.with_maps(np.ascontiguousarray(maps)), *arguments)
 
 
 def constant(value: Any) -> Delayed:
@@ -126,15 +138,16 @@ def _lazily(
 
     def indexed(array: Array, along: list[str]) -> list[Any]:
         """An array and its axes for `blockwise`, cut as the values are, but where it repeats."""
+        if is_chunked(array):
+            cuts = (*(batch[axis] for axis in along), *[-1] * (array.ndim - len(along)))
+            return _labelled(array.rechunk(cuts), along)  # type: ignore[attr-defined]
         array = array[(*(slice(None if step else 1) for step in array.strides[: len(along)]), ...)]
         own = [batch[axis] if array.shape[i] > 1 else -1 for i, axis in enumerate(along)]
         return _labelled(
             da.from_array(array, (*own, *array.shape[len(along) :]), name=False), along
         )
 
-    # The graph holds neither tables nor the whole volume's maps.
-    bare = core if maps is None else core.with_maps(np.zeros_like(maps[:1]))
-    bare = bare.replace(cache=Cache())
+    bare = _bare(core)
     if core.workers is None and values.npartitions > 1:
         bare.workers = 1  # Dask's own threads already fill the cores.
     # As a node of the graph, the operator is one object in each worker, and so keeps its tables.
@@ -144,13 +157,7 @@ def _lazily(
     arguments += indexed(np.arange(math.prod(whole)).reshape(whole), [*batch])
     arguments += _labelled(values, [*batch])
     for array in alongside:
-        if array is None:
-            arguments += [None, None]
-        elif is_chunked(array):
-            cuts = (*values.chunks[:axes], *[-1] * (array.ndim - axes))
-            arguments += _labelled(array.rechunk(cuts), [*batch])  # type: ignore[attr-defined]
-        else:
-            arguments += indexed(array, [*batch])
+        arguments += [None, None] if array is None else indexed(array, [*batch])
 
     shape = core.data_shape if to_data else core.image_shape
     new_axes = {f"result {axis}": length for axis, length in enumerate(shape)}
@@ -181,10 +188,9 @@ def _task(
     *arrays: Array,
 ) -> Any:
     """`ranks` are the places of its items in the flattened batch, whose shape is `whole`."""
-    core = core if maps is None else core.with_maps(maps)
     origin = tuple(map(int, np.unravel_index(np.min(ranks), whole))) if np.size(ranks) else ()
     with locating([range(first, end) for first, end in zip(origin, whole, strict=False)]):
-        return job(core, origin, *arrays)
+        return _with_maps(job, core, maps, origin, *arrays)
 
 
 def _unzip(

@@ -1,5 +1,6 @@
 """The picture of `reconstruct`: three planes of the volume, and what it leaves of the data."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,38 +17,80 @@ if TYPE_CHECKING:
 _SIDE, _CELL, _BORDER, _BAR = 2.9, 3.7, 0.8, 0.15
 # In percent of the data's peak. The scale is no finer, so that a good fit looks blank.
 _LEAST_RANGE = 10.0
+_MOST_VOXELS = 1 << 24
 
 
-class Misfit(NamedTuple):
-    """One bed's data less their model, with the views in order of angle."""
+class Sums(NamedTuple):
+    """Some rows' data and what a model leaves of them, as a pair along the first axis."""
 
-    name: str
-    sinogram: Array
-    """The data, summed over the rows."""
-    across: Array
-    """The residual likewise, in percent of the data's peak. A cut map shows here."""
-    along: Array
-    """The residual summed over the bins, in percent too. Motion along the table shows here."""
-    first_row: int
+    over_rows: Array
+    over_bins: Array
 
     @classmethod
-    def of(cls, name: str, study: Study, residual: Array) -> "Misfit":
+    def of(cls, data: Array, residual: Array) -> "Sums":
+        return cls(*(np.stack([data.sum(axis), residual.sum(axis)]) for axis in (0, 2)))
+
+
+class Misfit:
+    """One bed's data less their model, gathered as its rows are solved."""
+
+    def __init__(self, name: str, study: Study) -> None:
+        self.name, self.first_row = name, study.first_row
+        rows, views, bins = study.data.shape
+        self._sums = Sums(np.zeros((2, views, bins)), np.zeros((2, rows, views)))
         angles = study.geometry.angles % (2 * np.pi)
         order = np.argsort(angles, kind="stable")
         # They begin after the widest gap, or a half scan would seem to jump.
         gaps = np.diff(angles[order], prepend=angles.max() - 2 * np.pi)
-        order = np.roll(order, -gaps.round(6).argmax())
+        self._order = np.roll(order, -gaps.round(6).argmax())
 
-        def percent(axis: int) -> Array:
-            peak = np.abs(study.data.sum(axis=axis)).max() or 1
-            return np.asarray(100 * residual[:, order].sum(axis=axis) / peak)
+    def add(self, rows: slice, sums: Sums) -> None:
+        self._sums.over_rows[...] += sums.over_rows
+        self._sums.over_bins[:, rows] = sums.over_bins
 
-        sinogram = study.data[:, order].sum(axis=0)
-        return cls(name, sinogram.T, percent(0).T, percent(2), study.first_row)
+    @property
+    def sinogram(self) -> Array:
+        """The data, summed over the rows, with the views in order of angle."""
+        return np.asarray(self._sums.over_rows[0, self._order].T)
+
+    @property
+    def across(self) -> Array:
+        """The residual likewise, in percent of the data's peak. A cut map shows here."""
+        return _percent(*self._sums.over_rows[:, self._order]).T
+
+    @property
+    def along(self) -> Array:
+        """The residual summed over the bins, in percent too. Motion along the table shows here."""
+        return _percent(*self._sums.over_bins[..., self._order])
+
+
+def _percent(data: Array, residual: Array) -> Array:
+    return np.asarray(100 * residual / (np.abs(data).max() or 1))
+
+
+class Miniature:
+    """Every so many voxels of a volume along each axis, gathered as its slices are solved."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.step = math.ceil((math.prod(shape) / _MOST_VOXELS) ** (1 / 3))
+        self.values = np.zeros([-(-length // self.step) for length in shape], np.float32)
+
+    def add(self, first: int, part: Array) -> None:
+        """`part` is what `thinned` makes of the slices from `first` on."""
+        self.values[-(-first // self.step) :][: len(part)] = part
+
+
+def thinned(first: int, images: Array, step: int) -> Array:
+    return np.array(images[-first % step :: step, ::step, ::step], np.float32)
 
 
 def draw(
-    figure: "Figure", volume: Array, study: Study, first: int, unit: str, misfits: Sequence[Misfit]
+    figure: "Figure",
+    volume: Miniature,
+    study: Study,
+    first: int,
+    unit: str,
+    misfits: Sequence[Misfit],
 ) -> None:
     """The volume begins at the study's slice `first`. Each bed gets a row below its planes."""
     # A fixed layout, since finding one takes seconds.
@@ -70,27 +113,33 @@ def draw(
         _residual(cells(row), misfit)
 
 
-def _planes(axes: list["Axes"], volume: Array, study: Study, first: int, unit: str) -> None:
+def _planes(axes: list["Axes"], small: Miniature, study: Study, first: int, unit: str) -> None:
     """Through the brightest region, as a radiologist has them."""
     from scipy.ndimage import gaussian_filter
 
+    volume, every = small.values, small.step
     smooth = gaussian_filter(volume, 1.5, output=np.float32, radius=3)
     k, row, column = np.unravel_index(smooth.argmax(), volume.shape)
     up = -1 if study.head_first is False else 1
-    pixel = study.geometry.pixel_size
-    spacing, ends = study.slice_spacing or pixel, ("head", "feet")
+    pixel = every * study.geometry.pixel_size
+    spacing, ends = every * (study.slice_spacing or study.geometry.pixel_size), ("head", "feet")
     if study.head_first is None:
         ends = "head?", "feet?"
     planes = (
-        (f"transverse, slice {first + k}", volume[k], pixel, ("R", "L", "anterior", "posterior")),
-        (f"coronal, row {row}", volume[::up, row], spacing, ("R", "L", *ends)),
-        (f"sagittal, column {column}", volume[::up, :, column], spacing, ("A", "P", *ends)),
+        (
+            f"transverse, slice {first + every * k}",
+            volume[k],
+            pixel,
+            ("R", "L", "anterior", "posterior"),
+        ),
+        (f"coronal, row {every * row}", volume[::up, row], spacing, ("R", "L", *ends)),
+        (f"sagittal, column {every * column}", volume[::up, :, column], spacing, ("A", "P", *ends)),
     )
     # A few noisy pixels must not darken all the rest.
     shown = np.concatenate([plane[1].ravel() for plane in planes])
     white = next(each for each in (np.quantile(shown, 0.999), shown.max(), 1.0) if each > 0)
     for ax, (title, values, step, sides) in zip(axes, planes, strict=False):
-        drawn = ax.imshow(values, "gray", vmin=0, vmax=white, aspect=step / pixel)
+        drawn = ax.imshow(values, "gray", vmin=0, vmax=float(white), aspect=step / pixel)
         wide, tall = values.shape[1] * pixel, len(values) * step
         # Without a height, the title would search for a free one.
         ax.set_title(f"{title}\n{wide:.3g} by {tall:.3g} cm", y=1, pad=16, fontsize="medium")

@@ -1,6 +1,7 @@
-"""Finds the axis of rotation, as the place about which opposite views mirror each other."""
+"""Finds the axis of rotation in the rows of a scan, and how it leans."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,45 +12,45 @@ from slantstack.engine.rebinning import Straightening
 from slantstack.geometry import FanBeam, ParallelBeam
 from slantstack.geometry.base import with_axis
 from slantstack.geometry.fan import Spread
-from slantstack.inversion.formulas.filling import AngularResampler
 from slantstack.inversion.formulas.quadrature import Circle
-from slantstack.numerics import circle
-from slantstack.numerics.scaling import normalised
+from slantstack.processing import mirror
 
-# A whole turn is averaged into at most this many pairs of opposite views.
-_PAIRS = 32
-# Mirrored views are compared only where they share this many bins.
-_LEAST_OVERLAP = 8
-# This share of the views' energy is added to each mismatch, or the air would match itself.
-_NO_EVIDENCE = 1e-4
-# A best mismatch above this shows no axis.
-_DOUBTFUL = 0.4
+SAMPLED_ROWS = 16
+"""So many rows, or bands of rows, speak for a scan."""
+LEAST_BANDS = 4
+"""A lean is sought if so many of them show the axis."""
 _FAN_STEPS = 4
+# In bins. A smaller lean may be an error of the views' extrapolation, and does little harm.
+_LEAST_LEAN = 0.5
+# In standard errors.
+_BEYOND_CHANCE = 5
+# In bins. An axis that is wrong by more is told.
+_HARMFUL = 1.0
+# Without this floor on its noise over its signal, a row that never changes would outweigh the rest.
+_LEAST_NOISE = 1e-2
+# A row is unlit if it has this many times the noise of the quietest, unless its signal is clear.
+_UNLIT, _CLEAR = 10, 3
+# Of the data's peak. A row with less signal holds only the rounding of others.
+_ROUNDING = 1e-12
 
 
-class AxisFit(NamedTuple):
-    """The relative mismatch of opposite views, for offsets half a bin apart."""
+class Axis(NamedTuple):
+    """In row k it lies `offset + slope * k` bins from the detector's middle."""
 
-    offsets: Array
-    mismatches: Array
+    offset: float
+    slope: float
+    doubt: str
+    """Why it may be wrong, or nothing."""
+    rows: Array
+    """Those that showed it clearly, each by itself."""
 
-    @property
-    def best(self) -> float:
-        """Between the samples, by a parabola."""
-        k = int(np.clip(np.argmin(self.mismatches), 1, len(self.offsets) - 2))
-        before, at, after = self.mismatches[k - 1 : k + 2]
-        shift = (before - after) / (2 * max(before - 2 * at + after, 1e-300))
-        return float(self.offsets[k] + np.clip(shift, -1, 1) / 2)
+    def at(self, row: float) -> float:
+        return self.offset + self.slope * row
 
-    @property
-    def least(self) -> float:
-        return float(self.mismatches.min())
-
-    def rules_out(self, offset: float) -> bool:
-        """Whether the data clearly disagree with an offset."""
-        there = np.interp(offset, self.offsets, self.mismatches)
-        is_worse = there > 1.5 * self.least and self.least < _DOUBTFUL
-        return bool(is_worse and abs(offset - self.best) > 1)
+    def warn_if_in_doubt(self, offset: float) -> None:
+        """`offset` is its place as the caller counts it."""
+        if self.doubt:
+            errors.warn(f"the axis of rotation at {offset:.2f} is in doubt: {self.doubt}")
 
 
 def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
@@ -58,8 +59,12 @@ def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
     A line is the same from either end, so `data(theta + pi, s) = data(theta, -s)`. A whole turn
     has many such pairs of views. A half turn has one, which is extrapolated from the views near
     its two ends. Stripes, which make rings, are taken out first, and the comparison ignores any
-    background that is linear along the detector. It warns if no offset makes the views match.
-    The cost is about linear in the data.
+    background that is linear along the detector. Slices count by their signal over their noise, so
+    those outside the beam hardly do. The cost is about linear in the data.
+
+    An `AccuracyWarning` says when the axis is in doubt: no offset makes the views match, several
+    do, or the best one is at the edge of the search. It also tells of an axis that leans, which
+    `read` corrects with `axis_offset="auto"`.
 
     Parameters
     ----------
@@ -67,12 +72,12 @@ def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
         Parallel views over 180 degrees or more, or a fan over 360. Its own offset is not used. On
         less than a whole turn the axis must lie in the middle two thirds of the detector.
     data
-        `(..., views, bins)`. All slices share the axis.
+        `(..., views, bins)`. Of a dask array, at most 16 evenly spaced slices are read.
 
     Returns
     -------
     float
-        In bins, from the detector's middle.
+        In bins from the detector's middle, in the middle slice.
 
     Examples
     --------
@@ -87,116 +92,150 @@ def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
         raise TypeError(
             f"geometry is a {type(geometry).__name__}, but must be a ParallelBeam or a FanBeam"
         )
-    values = checks.stack("data", checks.real_array("data", data), geometry.data_shape)
-    if values.size == 0 or not np.ptp(values.astype(float, copy=False)):
-        raise ValueError("data are constant, but must show an object")
-    sinogram = values.reshape(-1, *geometry.data_shape).mean(axis=0, dtype=float)
+    rows, places, count = _sample(geometry, data)
     if isinstance(geometry, FanBeam):
-        offset, mismatch = _of_fan(geometry, sinogram)
+        axis = _of_fan(geometry, rows, places)
     else:
-        fit = _fit(geometry.angles, sinogram)
-        offset, mismatch = fit.best, fit.least
-    if mismatch > _DOUBTFUL:
+        axis = locate(geometry.angles, rows, places)
+    offset = axis.at((count - 1) / 2)
+    axis.warn_if_in_doubt(offset)
+    if abs(axis.slope) * (count - 1) / 2 > _HARMFUL:
         errors.warn(
-            f"opposite views differ by {mismatch:.0%} of their energy about the best axis, at "
-            f"{offset:.2f}, so it is in doubt: check the angles, and that these are line integrals"
+            f"the axis of rotation leans, from {axis.at(0):.2f} in the first slice to "
+            f"{axis.at(count - 1):.2f} in the last, so {offset:.2f} suits only the middle ones: "
+            "read the scan with axis_offset='auto', or give each slice a geometry of its own"
         )
     return offset
 
 
-def rival_axis(geometry: ParallelBeam, data: Array) -> float | None:
-    """The offset that `(slices, views, bins)` clearly prefer to the geometry's, if any."""
-    if geometry.bins < 2 * _LEAST_OVERLAP or not Circle(geometry.angles, np.pi).is_whole:
+def evenly(rows: Sequence[int] | Array, most: int = SAMPLED_ROWS) -> Array:
+    """At most so many of these rows, each in the middle of an equal part of them."""
+    count = min(most, len(rows))
+    return np.asarray(np.take(rows, ((np.arange(count) + 0.5) * len(rows) / count).astype(int)))
+
+
+def _sample(geometry: ParallelBeam | FanBeam, data: Any) -> tuple[Array, Array, int]:
+    """Slices in memory, their places, and how many there are in all."""
+    if checks.is_chunked(data) and data.ndim > 2 and data.size:
+        batch = data.shape[:-2]
+        places = evenly(range(count := int(np.prod(batch))))
+        # One at a time, since Dask then asks a file for these rows alone.
+        data = np.stack([data[tuple(map(int, np.unravel_index(k, batch)))] for k in places])
+    else:
+        places = np.arange(count := int(np.prod(np.shape(data)[:-2])))
+    values = checks.stack("data", checks.real_array("data", data), geometry.data_shape)
+    if values.size == 0 or values.min() == values.max():
+        raise ValueError("data are constant, but must show an object")
+    return values.reshape(-1, *geometry.data_shape), places, count
+
+
+class _Bands(NamedTuple):
+    """Weighted sums of neighbouring rows, and where their signal lies."""
+
+    sinograms: list[Array]
+    places: Array
+
+    @classmethod
+    def of(cls, angles: Array, rows: Array, places: Array) -> "_Bands":
+        unit = max(float(rows.max()), -float(rows.min())) or 1.0
+        weights, signals = _weights(np.argsort(angles % (2 * np.pi)), rows, unit)
+        sinograms, middles = [], []
+        for band in np.array_split(np.arange(len(rows)), min(SAMPLED_ROWS, len(rows))):
+            if (shares := weights[band] * signals[band]).any():
+                sinograms.append(
+                    sum(weights[k] * np.divide(rows[k], unit, dtype=float) for k in band)
+                )
+                middles.append(np.average(places[band], weights=shares))
+        return cls(sinograms or [rows.mean(axis=0, dtype=float)], np.array(middles or [0.0]))
+
+    @property
+    def pooled(self) -> Array:
+        return np.asarray(np.sum(self.sinograms, axis=0))
+
+
+def _weights(order: Array, rows: Array, unit: float) -> tuple[Array, Array]:
+    """Each row's signal over the variance of its noise, as for a matched filter, and the signal."""
+    from scipy.ndimage import uniform_filter1d
+
+    signals, noises = np.zeros((2, len(rows)))
+    for k, row in enumerate(rows):
+        views = np.divide(row[order], unit, dtype=float)
+        views -= views.mean(axis=1, keepdims=True)
+        signals[k] = uniform_filter1d(views, 5, axis=1).std()
+        # Along the views, since values that were filled in are smooth along the row.
+        noises[k] = np.abs(np.diff(views, min(2, len(views) - 1), axis=0)).mean() * np.sqrt(
+            np.pi / 12
+        )
+    is_seen = signals > _ROUNDING
+    quietest = noises[is_seen].min(initial=np.inf)
+    is_unlit = (noises > _UNLIT * quietest) & (signals < _CLEAR * noises)
+    variances = noises**2 + (_LEAST_NOISE * signals) ** 2
+    return np.divide(signals, variances, out=0 * signals, where=is_seen & ~is_unlit), signals
+
+
+def locate(angles: Array, rows: Array, places: Array) -> Axis:
+    """From parallel line integrals `(rows, views, bins)`, which lie in these rows of a detector."""
+    if reason := mirror.obstacle(angles, rows.shape[-1]):
+        raise ValueError(reason)
+    bands = _Bands.of(angles, rows, places)
+    pooled = mirror.match(angles, bands.pooled)
+    matches = [mirror.match(angles, band) for band in bands.sinograms]
+    is_clear = np.array([not each.doubt() for each in matches], bool)
+    clear = bands.places[is_clear]
+    if len(clear) < LEAST_BANDS:
+        return Axis(pooled.best, 0.0, pooled.doubt(), clear)
+    offsets = np.array([each.best for each in matches])[is_clear]
+    slope, offset = _line(clear, offsets)
+    misses = np.abs(offsets - offset - slope * clear)
+    scatter = 1.5 * float(np.median(misses))
+    doubt = ""
+    if np.mean(misses > _HARMFUL) > 1 / 3:
+        doubt = f"the rows disagree, and put it from {offsets.min():.1f} to {offsets.max():.1f}"
+    error = scatter / (clear.std() * np.sqrt(len(clear)))
+    if abs(slope) * np.ptp(clear) > _LEAST_LEAN and abs(slope) > _BEYOND_CHANCE * error:
+        return Axis(offset, slope, doubt, clear)
+    middle = float(np.median(offsets))
+    return Axis(pooled.best if abs(pooled.best - middle) < _LEAST_LEAN else middle, 0, doubt, clear)
+
+
+def _line(x: Array, y: Array) -> tuple[float, float]:
+    """Siegel's repeated medians, since a band may match by an accident of its own.
+
+    scipy.stats has them too, but takes longer to import than a small scan to reconstruct.
+    """
+    rises, runs = (np.subtract.outer(v, v)[~np.eye(len(x), dtype=bool)] for v in (y, x))
+    slope = float(np.median(np.median((rises / runs).reshape(len(x), -1), axis=1)))
+    return slope, float(np.median(y - slope * x))
+
+
+def locate_in_emission(angles: Array, rows: Array) -> Axis:
+    """Counts are too few to show a lean, and attenuation makes opposite views differ."""
+    found = mirror.match(angles, rows.mean(axis=0))
+    return Axis(found.best, 0.0, found.doubt(are_alike=False), np.empty(0))
+
+
+def rival_axis(geometry: ParallelBeam, rows: Array, places: Array) -> Axis | None:
+    """The axis that these rows clearly prefer to the geometry's, if any."""
+    if mirror.obstacle(geometry.angles, geometry.bins):
         return None
-    fit = _fit(geometry.angles, data.mean(axis=0))
-    return fit.best if fit.rules_out(geometry.axis_offset) else None
+    axis, given = locate(geometry.angles, rows, places), geometry.axis_offset
+    if axis.slope and not axis.doubt:
+        return axis if max(abs(axis.at(k) - given) for k in axis.rows) > _HARMFUL else None
+    pooled = mirror.match(geometry.angles, _Bands.of(geometry.angles, rows, places).pooled)
+    return axis if pooled.rules_out(given) and abs(axis.offset - given) > _HARMFUL else None
 
 
-def _of_fan(fan: FanBeam, sinogram: Array) -> tuple[float, float]:
+def _of_fan(fan: FanBeam, rows: Array, places: Array) -> Axis:
     """Which rays are opposite depends on the axis, so each estimate serves to find a better one."""
     if not Circle(fan.angles, 2 * np.pi).is_whole:
         raise ValueError(
             "the angles leave a gap, but a fan's axis needs views all over 360 degrees"
         )
-    sinogram = _without_stripes(sinogram)
+    sinogram = mirror.without_stripes(_Bands.of(fan.angles, rows, places).pooled)
     offset = 0.0
     for _ in range(_FAN_STEPS):
         straightening = Straightening(with_axis(fan, offset), sinogram.dtype)
         parallel = straightening.parallel
-        fit = _fit(parallel.angles, straightening.apply(sinogram))
-        offset += (fit.best - parallel.axis_offset) * parallel.bin_size / Spread(fan).bin_size
-    return offset, fit.least
-
-
-def _fit(angles: Array, sinogram: Array) -> AxisFit:
-    """For parallel views `(views, bins)`."""
-    bins = sinogram.shape[1]
-    if bins < 2 * _LEAST_OVERLAP:
-        raise ValueError(f"a view has {bins} bins, but must have {2 * _LEAST_OVERLAP} to match")
-    if not (half_turn := Circle(angles, np.pi)).is_whole:
-        raise ValueError(
-            f"the angles leave a gap of {np.degrees(half_turn.widest_gap):.3g} degrees, but the "
-            "axis needs views all over 180 degrees"
-        )
-    sinogram = _without_stripes(normalised(sinogram)[0])
-    if Circle(angles, 2 * np.pi).is_whole:
-        turn = AngularResampler(angles, 0, sinogram.dtype).apply(sinogram)
-        size = len(turn) // 2
-        groups = np.arange(size) * min(size, _PAIRS) // size
-        own, opposite = (circle.group_means(groups, half) for half in np.split(turn, 2))
-        return _compare(own, opposite, max(_LEAST_OVERLAP, bins // 32))
-    fits = [_compare(own, opposite, bins // 3) for own, opposite in _at_seam(angles, sinogram)]
-    return min(fits, key=lambda fit: fit.least)
-
-
-def _without_stripes(sinogram: Array) -> Array:
-    from scipy.ndimage import median_filter
-
-    means = sinogram.mean(axis=0)
-    return np.asarray(sinogram - (means - median_filter(means, 5, mode="nearest")))
-
-
-def _at_seam(angles: Array, sinogram: Array) -> list[tuple[Array, Array]]:
-    """Estimates of two opposite views near the scan's ends, from ever more views around them.
-
-    More views have less noise, and blur what moves fast.
-    """
-    nodes, _, group = circle.distinct(angles)
-    views, gaps = circle.group_means(group, sinogram), np.diff(nodes, append=nodes[0] + 2 * np.pi)
-    places = (nodes - nodes[(gaps.argmax() + 1) % len(nodes)]) % (2 * np.pi)
-    seam = (places.max() - np.pi) / 2
-
-    def fitted(angle: float, count: int) -> Array:
-        near = np.argsort(np.abs(places - angle))[:count]
-        return np.polyfit(places[near] - angle, views[near], min(2, len(near) - 1))[-1:]
-
-    counts = [3 << k for k in range(12) if k == 0 or 3 << k <= len(nodes) / 4]
-    return [(fitted(seam, count), fitted(seam + np.pi, count)) for count in counts]
-
-
-def _compare(own: Array, opposite: Array, least_overlap: int) -> AxisFit:
-    """Matches rows with mirrored rows where they overlap, each less its own straight line."""
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import fftconvolve
-
-    bins = own.shape[1]
-    own, opposite = (gaussian_filter1d(rows, 1, mode="nearest") for rows in (own, opposite))
-    # Bin j meets bin `k - j`, so every sum over an overlap is a convolution.
-    sums = np.arange(least_overlap - 1, 2 * bins - least_overlap)
-    count = np.minimum(sums + 1, 2 * bins - 1 - sums).astype(float)
-
-    def summed(rows: Array, other: Array | None = None) -> Array:
-        other = np.ones_like(rows) if other is None else other
-        return np.asarray(fftconvolve(rows, other, axes=1)[:, sums])
-
-    def line(rows: Array) -> Array:
-        """Its components along a constant and along a ramp, both of unit norm on the overlap."""
-        total = summed(rows)
-        tilt = summed(rows * np.arange(bins)) - total * sums / 2
-        return np.array([total / np.sqrt(count), tilt / np.sqrt(count * (count**2 - 1) / 12)])
-
-    first, second = line(own), line(opposite)
-    energy = (summed(own**2 + opposite**2) - (first**2 + second**2).sum(axis=0)).sum(axis=0)
-    shared = (summed(own, opposite) - first[0] * second[0] + first[1] * second[1]).sum(axis=0)
-    floor = _NO_EVIDENCE * energy.max() + 1e-300
-    return AxisFit((sums - bins + 1) / 2, (energy - 2 * shared + floor) / (energy + floor))
+        found = mirror.match(parallel.angles, straightening.apply(sinogram))
+        offset += (found.best - parallel.axis_offset) * parallel.bin_size / Spread(fan).bin_size
+    return Axis(offset, 0.0, found.doubt(), np.empty(0))

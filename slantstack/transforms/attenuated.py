@@ -1,6 +1,6 @@
 """The attenuated Radon transform."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -10,11 +10,18 @@ from slantstack.checks import Array
 from slantstack.engine.models import Attenuated
 from slantstack.numerics.cache import Cache
 from slantstack.operators import Operator, solvable_core
+from slantstack.operators.core import Shape
 from slantstack.transforms import optical_depth
 from slantstack.transforms.choice import ALGORITHMS, Algorithm, Choice, Chooser
 from slantstack.transforms.derivative import derivative
 from slantstack.transforms.planar import PlanarCore, PlanarGeometry, PlanarOperator, Slice
 from slantstack.transforms.stored import State, common
+
+
+def _is_lazy(maps: Any, shape: Shape) -> bool:
+    """Whether they are several maps in a dask array. Others are read at once, and checked."""
+    is_stack = checks.is_chunked(maps) and maps.shape[1:] == shape and maps.shape[0] > 1
+    return bool(is_stack and maps.dtype.kind in "iuf")
 
 
 class AttenuatedCore(PlanarCore):
@@ -28,9 +35,13 @@ class AttenuatedCore(PlanarCore):
         workers: int | None,
     ) -> None:
         super().__init__(geometry, dtype, workers)
-        maps = checks.sheets("attenuation", attenuation, geometry.image_shape)
-        with np.errstate(over="ignore"):  # The check of the optical depth names such values.
-            self._set_maps(np.array(maps, self.dtype, order="C"))
+        maps: Any = attenuation
+        if _is_lazy(maps, self.image_shape):
+            self._set_maps(maps.rechunk({1: -1, 2: -1}).astype(self.dtype))
+        else:
+            maps = checks.sheets("attenuation", maps, geometry.image_shape)
+            with np.errstate(over="ignore"):  # The check of the optical depth names such values.
+                self._set_maps(np.array(maps, self.dtype, order="C"))
         self.choice = Choice("spectral")
 
     def use(self, choice: Choice) -> None:
@@ -40,9 +51,20 @@ class AttenuatedCore(PlanarCore):
 
     def _set_maps(self, maps: Array) -> None:
         self.slices = len(maps) if maps.ndim == 3 else None
-        self.maps = maps.reshape(-1, *self.image_shape)
+        self.maps = maps if maps.ndim == 3 else maps[None]
+        """A dask array, if the caller's was one. `_some_maps` gives its values."""
         self.chooser = Chooser(self.maps, self.geometry.pixel_size, self.views, self.workers)
         self._by_slice = Cache()
+
+    def _some_maps(self, first: int, count: int) -> Array:
+        maps: Any = self.maps
+        if not checks.is_chunked(maps):
+            return self.maps[first : first + count]
+        # Slices are asked for in their order, so the latest chunks are kept.
+        ends = np.cumsum([0, *maps.chunks[0]])
+        run = slice(ends[ends <= first][-1], ends[ends >= min(first + count, len(maps))][0])
+        held = self._by_slice.get("maps", lambda: np.ascontiguousarray(maps[run]), version=run)
+        return np.asarray(held[first - run.start :][:count])
 
     def details(self) -> list[str]:
         choice = self.choice
@@ -69,8 +91,8 @@ class AttenuatedCore(PlanarCore):
 
     def make_model(self, index: int) -> Attenuated:
         first = index % len(self.maps)
-        maps = self.maps[first : first + self.at_once] if self.at_once > 1 else self.maps[first]
-        return self.choice.model(self.tables, maps)
+        maps = self._some_maps(first, self.at_once)
+        return self.choice.model(self.tables, maps if self.at_once > 1 else maps[0])
 
     def slice(self, index: int) -> Slice:
         def make() -> Slice:
@@ -80,11 +102,11 @@ class AttenuatedCore(PlanarCore):
         if len(self.maps) == 1:
             return self._by_slice.get(slot, make)
         data = self.views * self.geometry.bins * self.dtype.itemsize
-        size = self.choice.images() * self.maps[0].nbytes + 4 * data
+        size = self.choice.images() * self.maps.nbytes // len(self.maps) + 4 * data
         return self._by_slice.get_if_room(slot, make, self.at_once * size)
 
     def map_per_pixel(self, index: int) -> Array:
-        return np.asarray(self.maps[index % len(self.maps)] * self.geometry.pixel_size)
+        return np.asarray(self._some_maps(index % len(self.maps), 1)[0] * self.geometry.pixel_size)
 
     def subset(self, views: Array) -> Self | None:
         part = super().subset(views)
@@ -113,7 +135,8 @@ class AttenuatedRadon(PlanarOperator):
         The pixels and the rays.
     attenuation
         The map a, in the inverse unit of `pixel_size`; one image, or one for each slice of images
-        `(..., slices, rows, columns)`. It is copied.
+        `(..., slices, rows, columns)`. It is copied. A dask array of maps is not: it is checked
+        chunk by chunk, and with data that are a dask array too, each task reads its own.
     algorithm
         "spectral" is exact to rounding, in O(n^3 log n). "fourier" takes N slant stacks, from the
         Fourier series (66) of the weight. "cascade" merges strips of columns, in O(n^2 log n) with
@@ -163,7 +186,12 @@ class AttenuatedRadon(PlanarOperator):
                     f"terms and coarse are for 'fourier', but algorithm is {algorithm!r}"
                 )
             algorithm = "fourier"
-        optical_depth.check_maps("attenuation", np.asarray(attenuation), geometry)
+        is_lazy, first = checks.is_chunked(core.maps), 0
+        for maps in checks.in_parts(attenuation) if is_lazy else [np.asarray(attenuation)]:
+            if is_lazy:
+                checks.finite_array(f"attenuation[{first}:{first + len(maps)}]", maps)
+                first += len(maps)
+            optical_depth.check_maps("attenuation", maps, geometry)
         aim = None if tol is None else checks.positive("tol", tol)
         core.use(core.chooser.choose(algorithm, aim, terms, bool(coarse)))
         if aim is not None and self.estimated_error > aim:
@@ -174,7 +202,8 @@ class AttenuatedRadon(PlanarOperator):
     @property
     def attenuation(self) -> Array:
         """The map, read-only."""
-        maps: Array = self._core.maps.view() if self._core.slices else self._core.maps[0]
+        every = np.asarray(self._core.maps)
+        maps: Array = every.view() if self._core.slices else every[0]
         maps.flags.writeable = False
         return maps
 
@@ -227,7 +256,7 @@ class AttenuatedRadon(PlanarOperator):
         core = self._core
         return {
             "_geometry": core.geometry,
-            "_maps": core.maps,
+            "_maps": np.asarray(core.maps),
             "_slices": core.slices,
             "_choice": core.choice,
         }

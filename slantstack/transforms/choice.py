@@ -144,11 +144,13 @@ class Chooser:
         return self._cache.get("tables", lambda: probe.probe_tables((rows, columns), dtype))
 
     def _worst(self, measure: Callable[[probe.Probe, Array], Any]) -> Array:
-        distinct = list({hash(values.tobytes()): values for values in self._maps}.values())
-
         def one(attenuation: Array) -> Any:
             per_pixel = attenuation * self._pixel_size
             return measure(probe.Probe(self._tables, per_pixel), per_pixel)
 
+        found = []
         with threads.budget(self._workers):
-            return np.asarray(np.max(threads.each(one, distinct, 100 * self._maps.size), axis=0))
+            for maps in checks.in_parts(self._maps):
+                distinct = list({hash(values.tobytes()): values for values in maps}.values())
+                found += threads.each(one, distinct, 100 * maps.size)
+        return np.asarray(np.max(found, axis=0))

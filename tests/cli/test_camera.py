@@ -81,6 +81,7 @@ def test_progress_counts_the_passes(run, truth, monkeypatch):
             seen.extend([self.total] * n)
 
     monkeypatch.setattr(console, "tqdm", Bar)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     run(f"{SCAN} {BLUR} --maxiter 3")
     assert seen == [3, 3, 3]
 

@@ -128,7 +128,8 @@ def test_scatter_does_not_widen_the_outline(run, tmp_path):
 def test_the_preview_has_the_head_up_and_the_left_on_the_right(head_first):
     study, volume = maps.study(head_first=head_first), np.zeros((10, 32, 32))
     volume[0 if head_first else -1, 5, 28] = 1  # near the head, the front and the left
-    preview.draw(figure := sheets.new_figure(), volume, study, 0, "Bq/mL", [])
+    (small := preview.Miniature(volume.shape)).add(0, volume)
+    preview.draw(figure := sheets.new_figure(), small, study, 0, "Bq/mL", [])
     *planes, bar = figure.axes
     assert bar.get_ylabel() == "Bq/mL"
     sides = [[text.get_text() for text in ax.texts] for ax in planes]

@@ -72,7 +72,7 @@ def test_dead_pixels_are_filled_in(tmp_path):
         ("data", np.ones((6, 5)), "three axes"),
         ("data", np.full((6, 2, 5), np.nan), "must be finite"),
         ("data", "text", "must hold real numbers"),
-        ("data", h5py.ExternalLink("other.h5", "data"), "kept in other files"),
+        ("data", h5py.ExternalLink("other.h5", "data"), "'other.h5', which is missing"),
         ("data_white", np.ones((2, 2, 4)), "must match the data's"),
         ("data_white", np.zeros((2, 2, 5)), "no brighter"),
         ("theta", THETA[:5], "there are 6 views"),

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pydicom import uid
 
 import slantstack as ss
-from slantstack.cli import main, scan
+from slantstack.cli import info, main
 from tests.io import writers as w
 from tests.io.scans import write_scan
 
@@ -146,8 +146,8 @@ def test_damaged_files_give_clear_errors(tmp_path, monkeypatch, name):
 
 def _load(line):
     parser = argparse.ArgumentParser()
-    scan.add_arguments(parser)
-    return scan.load(parser.parse_args(line.split()))
+    info.add_arguments(parser)
+    info.run(parser.parse_args(line.split()))
 
 
 @pytest.mark.parametrize(

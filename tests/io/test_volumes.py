@@ -75,14 +75,17 @@ def test_a_volume_must_lie_within_the_study(tmp_path):
 
 def test_a_failure_leaves_an_earlier_pair_whole(tmp_path, monkeypatch):
     ss.write(tmp_path / "out.hv", on_study(), study())
-    before, replacing = {path: path.read_bytes() for path in tmp_path.iterdir()}, files.replacing
+    before, replacing = (
+        {path: path.read_bytes() for path in tmp_path.iterdir()},
+        files.replacing_by_name,
+    )
 
     def full_disk(path):
         if path.suffix == ".v":
             raise OSError("no space")
         return replacing(path)
 
-    monkeypatch.setattr(files, "replacing", full_disk)
+    monkeypatch.setattr(files, "replacing_by_name", full_disk)
     with pytest.raises(OSError, match="no space"):
         ss.write(tmp_path / "out.hv", on_study()[:2], study())
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

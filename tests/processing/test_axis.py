@@ -72,3 +72,24 @@ def test_noise_alone_is_in_doubt(rng):
 def test_bad_input(geometry, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ss.find_axis(geometry, np.eye(*geometry.data_shape))
+
+
+@pytest.mark.parametrize(("scan", "offset"), [("half", 45), ("half", -55), ("whole", 61)])
+@pytest.mark.parametrize("phantom", [HEAD, SOURCE])
+def test_an_axis_beyond_the_search_is_in_doubt(phantom, scan, offset):
+    geometry = beam_at(128, SCANS[scan], axis_offset=offset)
+    with pytest.warns(ss.AccuracyWarning, match="in doubt"):
+        ss.find_axis(geometry, phantom.project(geometry, rays_per_bin=4))
+
+
+def test_rows_that_disagree_are_told():
+    offsets = [0, 6, -5, 3, -8, 1, 7, -3]
+    data = [SOURCE.project(beam_at(128, SCANS["half"], axis_offset=each)) for each in offsets]
+    with pytest.warns(ss.AccuracyWarning, match="the rows disagree, and put it from -8.0 to 7.0"):
+        ss.find_axis(beam_at(128, SCANS["half"]), data)
+
+
+def test_a_broad_minimum_in_noise_is_in_doubt(rng):
+    wide = np.exp(-(np.linspace(-1, 1, 1000) ** 2)) + rng.normal(0, 0.1, (120, 1000))
+    with pytest.warns(ss.AccuracyWarning, match="in doubt"):
+        ss.find_axis(beam_at(1000, SCANS["half"]), wide)

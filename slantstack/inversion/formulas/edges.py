@@ -1,6 +1,9 @@
 """What the outermost bins show: nothing but noise, a background, or an object that is cut off."""
 
+import contextlib
+import contextvars
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +21,18 @@ _BEYOND_CHANCE = 6
 # A background is level, to this share, at both edges and over so many bins inwards.
 _LEVEL, _RIM = 0.1, 3
 
+_peak_of_scan = contextvars.ContextVar("peak_of_scan", default=0.0)
+
+
+@contextlib.contextmanager
+def within_a_scan(peak: float) -> Iterator[None]:
+    """For some slices of a scan with this peak. In those of air, the edge is the peak."""
+    token = _peak_of_scan.set(peak)
+    try:
+        yield
+    finally:
+        _peak_of_scan.reset(token)
+
 
 def warn_if_cut_off(lines: Lines, data: Array, lopsided: bool = False) -> None:
     """Warns if the outermost bins of any slice hold signal. A `lopsided` scan has one such edge."""
@@ -27,7 +42,8 @@ def warn_if_cut_off(lines: Lines, data: Array, lopsided: bool = False) -> None:
     order = np.argsort(lines.angles)
     edges, unit = normalised(data[..., sides][..., order, :].reshape(-1, len(order), len(sides)))
     # A sample of the views is enough to find the peak.
-    least = _CUT_OFF * float(np.abs(data[..., :: max(1, len(order) // 64), :]).max()) / unit
+    peak = float(np.abs(data[..., :: max(1, len(order) // 64), :]).max())
+    least = _CUT_OFF * max(peak, _peak_of_scan.get()) / unit
     # Empty edges have a tiny unit, in which the limit may be beyond single precision.
     if float(np.abs(edges).max()) <= least:
         return
@@ -44,7 +60,8 @@ def warn_if_cut_off(lines: Lines, data: Array, lopsided: bool = False) -> None:
             # No positive object leaves negative data, although a background that was taken off may.
             excess = excess * (levels[worst] > 0)
         if excess.max() > least:
-            share = float(np.abs(levels[worst, excess.argmax()])) * unit / np.abs(data).max()
+            peak = max(float(np.abs(data).max()), _peak_of_scan.get())
+            share = float(np.abs(levels[worst, excess.argmax()])) * unit / peak
             errors.warn(_message(share, _is_level(sheet, sides)))
             return
 

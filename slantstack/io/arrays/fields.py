@@ -2,29 +2,16 @@
 
 import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
 from slantstack import checks
-from slantstack.checks import Array
 from slantstack.io import files
 from slantstack.io.arrays import containers
-from slantstack.io.arrays.intensities import Field
+from slantstack.io.arrays.frames import Frames
 from slantstack.io.arrays.stored import Stored, in_memory
 from slantstack.io.choices import NO_FLAT, Choices, option
 from slantstack.io.study import measured
-
-AXES = ("views", "rows", "bins")
-
-
-def frames(name: str, stored: Stored, axes: Sequence[str], rows: slice) -> Array:
-    """Some rows of an array with these axes, as `(views, rows, bins)` in doubles."""
-    part = tuple(rows if axis == "rows" else slice(None) for axis in axes)
-    values = measured(name, stored.read(part))
-    values = values.transpose([axes.index(axis) for axis in AXES if axis in axes])
-    return np.expand_dims(values, [at for at, axis in enumerate(AXES) if axis not in axes])
 
 
 def named_files(choices: Choices) -> list[Path]:
@@ -35,7 +22,7 @@ def named_files(choices: Choices) -> list[Path]:
 
 def given(
     name: str, choices: Choices, variables: Mapping[str, Stored], sizes: Mapping[str, int]
-) -> Field | None:
+) -> Frames | None:
     """The option `name` as a field for data whose axes have these sizes, in this order."""
     value, label = getattr(choices, name), option(name)
     if value is None or (name == "flat" and choices.as_they_stand):
@@ -53,8 +40,7 @@ def given(
     shape = stored.shape
     if all(size == 1 for size in shape):
         level = measured(label, stored.load()).item()
-        whole = np.broadcast_to(level, (1, sizes.get("rows", 1), sizes["bins"]))
-        return Field(label, lambda rows: whole[:, rows], paths)
+        return Frames.level(label, level, sizes.get("rows", 1), sizes["bins"])._replace(files=paths)
     frame = {axis: size for axis, size in sizes.items() if axis != "views"}
     for axes in (list(frame), list(sizes), ["views", *frame], [*frame, "views"]):
         if len(axes) == len(shape) and frame.items() <= set(zip(axes, shape, strict=True)):
@@ -64,7 +50,7 @@ def given(
             f"{label} has shape {shape}, but must be one number, a frame of "
             f"{tuple(frame.values())} or a stack of such frames"
         )
-    return Field(label, lambda rows: frames(label, stored, axes, rows), paths)
+    return Frames(label, stored, tuple(axes), files=paths)
 
 
 def _from_file(name: str, path: str | os.PathLike[str]) -> tuple[Stored, tuple[Path, ...]]:

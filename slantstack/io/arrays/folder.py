@@ -63,6 +63,7 @@ def _check_numbers(paths: list[Path]) -> None:
 
 def stack(paths: list[Path]) -> Stored:
     """The files as the first axis of one array."""
+    paths = [path.absolute() for path in paths]
     first = tiff.pages(paths[0])[""]
     frame = first.shape[-2:]
     shape = (len(paths), *frame)
@@ -86,4 +87,5 @@ def stack(paths: list[Path]) -> Stored:
         "The files are in the order of the numbers in their names, without signs: "
         f"{quoted(paths[0].name)} to {quoted(paths[-1].name)}."
     )
-    return Stored(shape, read, assumptions=(order, *first.assumptions))
+    # Even if a file is not compressed, opening it costs as much as many rows.
+    return Stored(shape, read, assumptions=(order, *first.assumptions), unit=(1, *frame))

@@ -8,6 +8,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ import numpy as np
 from slantstack import extras, memory
 from slantstack.checks import Array
 from slantstack.io import files, hdf5
-from slantstack.io.arrays.stored import Part, Stored, check_size, structure
+from slantstack.io.arrays.stored import Part, Stored, check_size, flattened, structure
 from slantstack.io.text import quoted
 
 _HEADER_BYTES = 128
@@ -43,7 +44,29 @@ _MOST_ELEMENTS, _HEAD_BYTES = 500_000, 1024
 
 
 def version5(path: Path) -> dict[str, Stored]:
-    """The file's real matrices, and its structs."""
+    """The file's real matrices, by their full names."""
+    path = path.absolute()
+    return {
+        name: replace(stored, read=_Matrix(path, name, stored))
+        for name, stored in _variables(path).items()
+    }
+
+
+class _Matrix:
+    """Reads from a map of the file, which another process must make for itself."""
+
+    def __init__(self, path: Path, name: str, stored: Stored | None = None) -> None:
+        self._path, self._name, self._stored = path, name, stored
+
+    def __call__(self, part: Part) -> Array:
+        self._stored = self._stored or _variables(self._path)[self._name]
+        return self._stored.read(part)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Matrix, (self._path, self._name)
+
+
+def _variables(path: Path) -> dict[str, Stored]:
     found = {}
     with files.decoding("the MATLAB file"):
         raw = np.memmap(path, np.uint8, "r").data
@@ -53,7 +76,7 @@ def version5(path: Path) -> dict[str, Stored]:
             # The nameless one is MATLAB's own store of objects.
             if variable and variable[0]:
                 found[variable[0]] = variable[1]
-    return found
+    return flattened(found)
 
 
 class _Head(NamedTuple):
@@ -122,7 +145,7 @@ class _Parser:
             assert variable is not None
             return variable[1].read(part)
 
-        return head.name, Stored(head.shape, read)
+        return head.name, Stored(head.shape, read, unit=head.shape)
 
     def _head(self, parts: Iterator[tuple[int, memoryview]], size: int) -> _Head | None:
         (flags,) = struct.unpack_from(self._order + "I", next(parts)[1])
@@ -168,8 +191,9 @@ def _group(path: Path, group: Any, seen: set[Any], depth: int) -> dict[str, Stor
     # A name with # is MATLAB's own store of what cells and objects hold.
     for name in (name for name in map(str, group) if not name.startswith("#")):
         if (dataset := hdf5.dataset(group, name)) is not None:
-            read = functools.partial(_dataset, path, dataset.name)
-            found[name] = Stored(dataset.shape[::-1], read)
+            read = functools.partial(_dataset, path.absolute(), dataset.name)
+            unit = hdf5.unit(dataset)
+            found[name] = Stored(dataset.shape[::-1], read, unit=unit and unit[::-1])
         elif isinstance(inner := group[name], h5py.Group) and depth and inner.id not in seen:
             seen.add(inner.id)  # links may form a loop
             if "MATLAB_sparse" not in inner.attrs:
@@ -179,4 +203,6 @@ def _group(path: Path, group: Any, seen: set[Any], depth: int) -> dict[str, Stor
 
 def _dataset(path: Path, name: str, part: Part) -> Array:
     with hdf5.opened(path) as file:
-        return hdf5.values(hdf5.dataset(file, name), quoted(name.lstrip("/")), part[::-1]).T
+        found, label = hdf5.dataset(file, name), quoted(name.lstrip("/"))
+        hdf5.check_whole(found, label)
+        return hdf5.values(found, label, part[::-1]).T

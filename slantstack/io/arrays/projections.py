@@ -8,6 +8,8 @@ import numpy as np
 from slantstack.geometry import ParallelBeam
 from slantstack.io import angles, camera
 from slantstack.io.arrays import containers, fields, intensities
+from slantstack.io.arrays.frames import AXES, Frames
+from slantstack.io.arrays.rows import Rows
 from slantstack.io.choices import Choices, option
 from slantstack.io.study import Notes, Study
 from slantstack.io.text import quoted
@@ -32,7 +34,7 @@ def read_projections(path: Path, choices: Choices) -> Study:
     listed, sources = angles.listed(choices, loaders, stored.shape)
     count = None if listed is None else listed.size
     sizes = _sizes(stored.shape, choices.axes, count, path.is_dir(), notes)
-    views, rows, bins = (sizes.get(axis, 1) for axis in fields.AXES)
+    views, rows, bins = (sizes.get(axis, 1) for axis in AXES)
     degrees = angles.degrees(listed, views, choices, notes)
     if listed is None and (choices.start_angle is None or choices.direction is None):
         notes.assumptions.append(
@@ -52,28 +54,32 @@ def read_projections(path: Path, choices: Choices) -> Study:
     if dark and not flat:
         raise ValueError(f"{option('dark')} is given, but needs the open beam too: give --flat")
     sources += tuple(file for field in (flat, dark) if field for file in field.files)
-    wanted = choices.rows(rows)
-    frames = fields.frames("the array", stored, list(sizes), wanted)
     if transmission := choices.kind == "transmission" or choices.flat is not None:
-        frames = intensities.line_integrals(frames, wanted, flat, dark, choices, notes)
+        intensities.tell(flat, dark, choices, notes)
 
     if choices.angle_zero is None:
         notes.assumptions.append(
             "An angle is the photons' direction from the image's right, and at 0 the bins rise to "
             "its top. For a camera's frames and angles, use --angle-zero."
         )
-        data = frames.transpose(1, 0, 2)
         theta = np.radians(degrees % 360)
         notes.bins_reversed = False
         geometry = ParallelBeam(bins, theta, pixel_size=size, axis_offset=offset)
     else:
         notes.facts.append(f"A camera's frames, with angle zero at the {choices.angle_zero}")
         bin_mm = size * camera.MM_PER_CM
-        data, geometry = camera.sinograms(
-            frames, degrees, angle_zero=choices.angle_zero, bin_mm=bin_mm, axis_mm=offset * bin_mm
-        )
+        geometry = camera.rays(bins, degrees, choices.angle_zero, bin_mm, offset * bin_mm)
     if choices.kind is None and not transmission:
         notes.assumptions.append("The values are emission counts. --kind says otherwise.")
+    data = Rows(
+        str(path),
+        Frames("the array", stored, tuple(sizes)),
+        range(rows)[choices.rows(rows)],
+        flat,
+        dark,
+        is_reversed=notes.bins_reversed,
+        may_be_raw=transmission and choices.flat is None,
+    )
     return notes.study(
         data,
         geometry,
@@ -109,7 +115,7 @@ def _sizes(
         axes = "views,rows,bins" if is_folder else _evident_axes(shape, views)
         notes.assumptions.append(f"The axes are {axes}. --axes says otherwise.")
     names = re.findall(r"\w+", axes.lower().replace("slices", "rows"))
-    needed = fields.AXES if len(shape) == 3 else ("views", "bins")
+    needed = AXES if len(shape) == 3 else ("views", "bins")
     if sorted(names) != sorted(needed):
         raise ValueError(
             f"axes is {quoted(axes)}, but must be {','.join(needed)} in the order of the "

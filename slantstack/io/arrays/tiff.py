@@ -14,7 +14,7 @@ import numpy as np
 from slantstack import extras
 from slantstack.checks import Array
 from slantstack.io import files
-from slantstack.io.arrays.stored import Part, Stored, check_size
+from slantstack.io.arrays.stored import Part, Stored, check_size, on_disk
 
 _complaints = contextvars.ContextVar[list[str] | None]("complaints", default=None)
 
@@ -43,10 +43,12 @@ def pages(path: Path) -> dict[str, Stored]:
             )
         if first.photometric == 0:
             assumptions.append("The values are as stored, although the file shows 0 as white.")
+        is_plain = len(series) == 1 and series[0].dataoffset is not None
     # A program that writes page by page makes each a series of its own.
     shape = shape if len(series) > 1 else shape[1:]
-    read = functools.partial(_read, path, shape)
-    return {"": Stored(shape, read, assumptions=tuple(assumptions))}
+    read = functools.partial(_read, path.absolute(), shape)
+    unit = None if is_plain else (*[1] * (len(shape) - 2), *shape[-2:])
+    return {"": Stored(shape, read, assumptions=tuple(assumptions), unit=unit)}
 
 
 def _read(path: Path, shape: tuple[int, ...], part: Part) -> Array:
@@ -61,7 +63,7 @@ def _read(path: Path, shape: tuple[int, ...], part: Part) -> Array:
 def _series(path: Path, series: Any, part: Part) -> Array:
     if series.dataoffset is not None:  # uncompressed, and in one piece
         dtype = series.dtype.newbyteorder(series.parent.byteorder)
-        return np.array(np.memmap(path, dtype, "r", series.dataoffset, series.shape)[part])
+        return on_disk(path, series.dataoffset, series.shape, dtype, part)
     if series.shape == (len(series), *series.keyframe.shape):
         wanted = range(len(series))[part[0]]
         return np.stack([_decoded(series[index], part[1:]) for index in wanted])

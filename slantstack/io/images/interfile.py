@@ -1,11 +1,13 @@
 """Interfile images, as version 3.3 of the standard, STIR, SIMIND and MedCon write them."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
-from slantstack.checks import Array
 from slantstack.io import files, text
 from slantstack.io.camera import MM_PER_CM
 from slantstack.io.images.grid import Grid, Image
+from slantstack.io.images.target import Plain
 from slantstack.io.interfile.dialects import from_medcon, from_simind
 from slantstack.io.interfile.header import Header, number, squeezed, whole, word
 from slantstack.io.interfile.pixels import read_pixels, refuse_series, unit_name
@@ -161,20 +163,20 @@ def data_file(path: Path) -> Path:
     return data
 
 
-def write(path: Path, volume: Array, grid: Grid) -> None:
-    """Save in single precision, with the slices from head to feet as the header then says."""
+@contextlib.contextmanager
+def writing(path: Path, grid: Grid) -> Iterator[Plain]:
+    """In single precision, with the slices from head to feet as the header then says."""
     data, mm = data_file(path), grid.spacings[::-1] * MM_PER_CM
     header = _HEADER.format(
         name=data.name,
-        slices=len(volume),
+        slices=grid.shape[0],
         format="float" if data.suffix == ".v" else "short float",
-        axes="".join(map(_AXIS.format, (1, 2, 3), "xyz", volume.shape[::-1], mm)),
+        axes="".join(map(_AXIS.format, (1, 2, 3), "xyz", grid.shape[::-1], mm)),
         separation=mm[2] / mm[0],
     )
     # Both are complete before either takes its place, and the header goes last.
-    with files.replacing(path) as header_stream, files.replacing(data) as data_stream:
+    with files.replacing(path) as header_stream, files.replacing_by_name(data) as name:
         header_stream.write(header.encode())
         header_stream.flush()
-        data_stream.write(
-            (volume[::-1] if grid.steps[0, 2] > 0 else volume).astype("<f4").tobytes()
-        )
+        name.touch(exist_ok=False)
+        yield Plain(name, 0, grid.shape, "<f4", is_reversed=grid.steps[0, 2] > 0)

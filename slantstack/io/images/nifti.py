@@ -1,8 +1,11 @@
 """NIfTI images, through nibabel. Their points are in RAS: right, anterior, superior."""
 
+import contextlib
 import gzip
 import math
+import shutil
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from slantstack.checks import Array
 from slantstack.io import files
 from slantstack.io.camera import MM_PER_CM
 from slantstack.io.images.grid import Grid, Image
+from slantstack.io.images.target import Plain
 from slantstack.io.study import Notes
 
 SUFFIXES = (".nii", ".nii.gz")
@@ -126,20 +130,31 @@ def _values(header: Any, stream: Any) -> Array:
     return np.asarray(header.data_from_fileobj(stream)).reshape((*shape, 1)[:3])
 
 
-def require_writer() -> None:
-    extras.load("nibabel", "io")
-
-
-def write(path: Path, volume: Array, grid: Grid, *, placed: bool, unit: str | None) -> None:
-    """Save in single precision, indexed by column, row and slice."""
+@contextlib.contextmanager
+def writing(path: Path, grid: Grid, *, placed: bool, unit: str | None) -> Iterator[Plain]:
+    """In single precision, indexed by column, row and slice."""
     affine = np.eye(4)
     affine[:3] = (np.vstack([grid.steps[::-1], grid.origin]) * _RAS * MM_PER_CM).T
-    image = extras.load("nibabel", "io").Nifti1Image(volume.T.astype(np.float32), affine)
+    header = extras.load("nibabel", "io").Nifti1Header()
+    header.set_data_shape(grid.shape[::-1])
+    header.set_data_dtype(np.float32)
     # Both forms, since viewers disagree on which comes first.
-    for set_form in (image.set_sform, image.set_qform):
+    for set_form in (header.set_sform, header.set_qform):
         set_form(affine, "scanner" if placed else "aligned")
-    image.header.set_xyzt_units("mm")
-    image.header["descrip"] = unit or ""
-    raw = image.to_bytes()
-    with files.replacing(path) as file:
-        file.write(gzip.compress(raw, 1, mtime=0) if path.suffix.lower() == ".gz" else raw)
+    header.set_xyzt_units("mm")
+    header["descrip"] = unit or ""
+    with files.replacing_by_name(path) as name:
+        with name.open("xb") as file:
+            header.write_to(file)
+        yield Plain(name, header.get_data_offset(), grid.shape, np.float32)
+        if path.suffix.lower() == ".gz":
+            _compress(name)
+
+
+def _compress(path: Path) -> None:
+    with (
+        files.replacing(path) as file,
+        path.open("rb") as plain,
+        gzip.GzipFile("", "wb", 1, file, mtime=0) as packed,
+    ):
+        shutil.copyfileobj(plain, packed)

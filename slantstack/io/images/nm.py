@@ -1,17 +1,21 @@
 """Writes a volume as one DICOM NM image of type RECON TOMO (PS3.3 A.5 and C.8.4)."""
 
+import contextlib
+import math
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from slantstack import errors, extras
+from slantstack import errors, extras, memory
 from slantstack.checks import Array
 from slantstack.io import files
 from slantstack.io.camera import MM_PER_CM
 from slantstack.io.dicom.acquisition import FRAME
 from slantstack.io.images.grid import Grid
+from slantstack.io.images.target import Plain
 from slantstack.io.spect import nuclides
 from slantstack.io.study import Study, identity
 
@@ -36,15 +40,27 @@ _SLICE_VECTOR = 0x00540080
 _SERIES_NUMBER = 1000
 
 
-def require_writer() -> None:
-    extras.load("pydicom", "io")
+def check_size(shape: tuple[int, ...]) -> None:
+    if max(shape) > 0xFFFF or 2 * math.prod(shape) >= 0xFFFFFFFF:
+        raise ValueError(f"volume has shape {shape}, which is too large for a DICOM image")
+    memory.require(24 * math.prod(shape), "a DICOM image")
 
 
-def write(path: Path, volume: Array, grid: Grid, study: Study, unit: str | None) -> None:
-    """Save in 16 bits, with the slices from the feet to the head."""
+@contextlib.contextmanager
+def writing(path: Path, grid: Grid, study: Study, unit: str | None) -> Iterator[Plain]:
+    """The scale depends on the largest value, so the slices wait in a file until all are there."""
+    name = files.temporary(path.resolve().parent)
+    try:
+        name.touch(exist_ok=False)
+        yield Plain(name, 0, grid.shape, float)
+        _write(path, np.fromfile(name).reshape(grid.shape), grid, study, unit)
+    finally:
+        name.unlink(missing_ok=True)
+
+
+def _write(path: Path, volume: Array, grid: Grid, study: Study, unit: str | None) -> None:
+    """In 16 bits, with the slices from the feet to the head."""
     pydicom = extras.load("pydicom", "io")
-    if max(volume.shape) > 0xFFFF or 2 * volume.size >= 0xFFFFFFFF:
-        raise ValueError(f"volume has shape {volume.shape}, which is too large for a DICOM image")
     # Viewers differ on a negative spacing between slices.
     if grid.steps[0, 2] < 0:
         volume, grid = volume[::-1], grid.reversed()

@@ -41,7 +41,7 @@ def finished(
             return reader(path, replace(choices, energy_window=window, slices=rows))
 
     def counts(path: Path, window: int | None, rows: slice | None) -> Array:
-        return read(path, window, rows).study.data
+        return np.asarray(read(path, window, rows).study.data)
 
     pixel_cm = study.slice_spacing or study.geometry.bin_size, study.geometry.bin_size
     pixel_mm = pixel_cm[0] * camera.MM_PER_CM, pixel_cm[1] * camera.MM_PER_CM

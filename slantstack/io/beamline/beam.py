@@ -1,0 +1,111 @@
+"""A study without some of its views, and with a flux that is that of its flat field."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from slantstack import errors
+from slantstack.checks import Array
+from slantstack.geometry.base import at_angles
+from slantstack.io import files
+from slantstack.io.arrays.rows import Rows
+from slantstack.io.choices import Choices, option
+from slantstack.io.study import Notes, Study, with_notes
+from slantstack.processing import beam
+from slantstack.processing.axis import SAMPLED_ROWS, evenly
+
+_MOST_RUNS = 12
+# The sample has fewer rows if they hold more values than this, but not fewer than the second.
+_SAMPLE_VALUES, _LEAST_ROWS = 1 << 23, 4
+
+
+def without_skipped(study: Study, skipped: Any) -> Study:
+    """`skipped` is the caller's list of views, from 0."""
+    views, count = np.unique(np.asarray(skipped, int)), study.geometry.views
+    if not views.size:
+        return study
+    if views[0] < 0 or views[-1] >= count or len(views) == count:
+        raise ValueError(
+            f"{option('skip_views')} is {_runs(views)}, but must name some of the {count} views, "
+            f"from 0 to {count - 1}, and not all of them"
+        )
+    return _without(study, views, Notes([f"Views {_runs(views)} are left out, as asked"]))
+
+
+def _without(study: Study, views: Array, notes: Notes) -> Study:
+    kept = np.delete(np.arange(study.geometry.views), views)
+
+    def some(values: Any, axis: int) -> Any:
+        if isinstance(values, Rows):
+            return values.only(kept)
+        has_views = np.ndim(values) > axis and np.shape(values)[axis] == study.geometry.views
+        return np.take(values, kept, axis) if has_views else values
+
+    return with_notes(
+        study,
+        notes,
+        geometry=at_angles(study.geometry, study.geometry.angles[kept]),
+        radius=some(study.radius, 0),
+        **{name: some(getattr(study, name), 1) for name in ("data", "scatter", "live")},
+    )
+
+
+def _runs(views: Sequence[int] | Array) -> str:
+    """As `--skip-views` takes them."""
+    runs = np.split(np.asarray(views), np.flatnonzero(np.diff(views) > 1) + 1)
+    words = [f"{run[0]}:{run[-1] + 1}" if len(run) > 3 else ",".join(map(str, run)) for run in runs]
+    more = f" and {sum(map(len, runs[_MOST_RUNS:]))} more" if len(runs) > _MOST_RUNS else ""
+    return ",".join(words[:_MOST_RUNS]) + more
+
+
+def has_flat(study: Study) -> bool:
+    data: object = study.data
+    return isinstance(data, Rows) and data.flat is not None
+
+
+def corrected(study: Study, choices: Choices) -> Study:
+    """As the choices ask.
+
+    The sample is of the whole detector, so that a slice does not depend on which others are read.
+    """
+    asked = [name for name in ("skip_dark_views", "correct_flux") if getattr(choices, name)]
+    if not asked:
+        return study
+    if not has_flat(study):
+        raise ValueError(f"{option(asked[0])} is given, but needs a scan with a flat field")
+    rows: Any = study.data
+    skipped = np.unique(np.asarray(() if choices.skip_views is None else choices.skip_views, int))
+    numbers = np.delete(np.arange(rows.shape[1] + len(skipped)), skipped)
+    count = np.clip(_SAMPLE_VALUES // (rows.size // len(rows)), _LEAST_ROWS, SAMPLED_ROWS)
+    with files.naming(rows.source):
+        is_strong, is_lit = rows.lighting()
+    if not is_lit[rows.span].all():
+        unlit = f"Rows {_runs(np.flatnonzero(~is_lit))} lie outside the beam, and measure nothing."
+        study = with_notes(study, Notes([], [unlit]), live=is_lit[rows.span][:, None, None])
+    ratios = rows.transmissions(evenly(np.flatnonzero(is_strong), count))
+    dark = beam.dark_views(ratios, study.geometry.angles)
+    ratios, lit = np.delete(ratios, dark, axis=0), np.delete(np.arange(len(ratios)), dark)
+    found = beam.flux(ratios, numbers[lit]) if choices.correct_flux else beam.Flux()
+    if found.doubt:
+        errors.warn(
+            f"{found.doubt}. No air is clearly seen beside the object, so that is not corrected"
+        )
+    if found.gains is not None:
+        gains = np.ones(rows.shape[1])
+        gains[lit] = found.gains
+        ends = dict.fromkeys(f"{gain:.3f}" for gain in (found.gains.min(), found.gains.max()))
+        sentence = (
+            f"The rows' ends are air. They show a flux of {' to '.join(ends)} times the flat "
+            "field's, which is corrected in each view. --no-correct-flux leaves it."
+        )
+        study = with_notes(study, Notes([], [sentence]), data=replace(rows, gains=gains))
+    if dark.size:
+        said = f"views {_runs(numbers[dark])} are dark, as if the beam was off"
+        fate = "they are left out" if choices.skip_dark_views else "they will streak the image"
+        errors.warn(f"{said}: {fate}")
+    if dark.size and choices.skip_dark_views:
+        sentence = f"The {said}, and are left out. --no-skip-dark-views keeps them."
+        study = _without(study, dark, Notes([], [sentence]))
+    return study

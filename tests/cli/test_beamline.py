@@ -1,0 +1,189 @@
+"""Accidents of the beam and of the axis: found, told and corrected, and not seen where none are."""
+
+import re
+
+import numpy as np
+import pytest
+
+import slantstack as ss
+from tests.io import beamline, scans
+from tests.io.beamline import errors, frames, integrals, truth
+
+HALF, WHOLE = np.arange(0, 180, 1.5), np.arange(0, 360, 3.0)
+DEPTHS = integrals(HALF, 6)
+COMMAND = "reconstruct scan.h5 -o out.npy"
+
+
+def solved(run, stacks, flags="", degrees=HALF):
+    beamline.write("scan.h5", degrees, stacks)
+    return run(f"{COMMAND} {flags}"), np.load("out.npy")
+
+
+def slabs(width, blobs=beamline.BLOBS):
+    """Depths in a cylinder whose radius is so many halves of the detector."""
+    s = (np.arange(64) - 31.5) / 32
+    return integrals(HALF, 6, blobs=blobs) + 0.6 * np.sqrt(np.maximum(1 - (s / width) ** 2, 0))
+
+
+@pytest.mark.parametrize("degrees", [HALF, WHOLE], ids=["half", "whole"])
+@pytest.mark.parametrize(("lean", "turned"), [(4, True), (-4, False)])
+def test_a_leaning_axis_and_two_dark_views(run, degrees, lean, turned):
+    flux = np.where(np.isin(np.arange(120), (17, 80)), 1e-3, 1)
+    stacks = frames(integrals(degrees, 48, offset=2.3, lean=lean, turned=turned), flux)
+    printed, volume = solved(run, stacks, "--axis-offset auto", degrees)
+    assert errors(volume, truth(48)).max() < 0.03
+    assert printed.err.count("\n") == 1
+    assert "views 17,80 are dark" in printed.err
+    flags = re.search(r"match: (--axis-offset .*)\.\n", printed.out)[1]
+    assert [float(word) for word in flags.split()[1:4:2]] == pytest.approx([2.3, lean], abs=0.15)
+    assert ("--row-lean 0" in flags) != turned
+    # The printed options repeat the result, and so does a part of the rows, or the library.
+    assert "axis" not in run(f"{COMMAND} {flags} --slices 3:6").err
+    np.testing.assert_allclose(np.load("out.npy"), volume[3:6], atol=1e-12)
+    with pytest.warns(ss.AccuracyWarning, match="dark"):
+        study = ss.read("scan.h5", axis_offset="auto", skip_dark_views=True, correct_flux=True)
+    np.testing.assert_allclose(ss.fbp(ss.Radon(study.geometry), study.data), volume, atol=1e-12)
+
+
+def test_a_lean_that_is_not_corrected_is_told(run):
+    printed, volume = solved(run, frames(integrals(HALF, 48, lean=4)))
+    assert errors(volume, truth(48)).max() > 0.1
+    assert "the axis of rotation leans, from -1.9" in printed.err
+    study = ss.read("scan.h5")
+    with pytest.warns(ss.AccuracyWarning, match="leans"):
+        assert ss.find_axis(study.geometry, study.data) == pytest.approx(0, abs=0.1)
+
+
+def test_a_cameras_columns_lean_the_other_way(run):
+    np.save("scan.npy", integrals(HALF, 48, offset=2.3, lean=4))
+    line = "--extent 180 --bin-size 1 --axes views,rows,bins --kind transmission --axis-offset auto"
+    found = [
+        re.search("--axis-offset [-0-9].*", run(f"info scan.npy {line} {more}").out)[0]
+        for more in ("", "--angle-zero top")
+    ]
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("lit", [slice(4, None), slice(50, 58)])
+def test_unlit_rows_have_no_say(run, rng, lit):
+    beam = np.zeros((64, 1))
+    beam[lit] = 20000
+    stacks = frames(0.3 * integrals(HALF, 64, offset=4), beam=beam, rng=rng)
+    printed, volume = solved(run, stacks, "--axis-offset auto")
+    assert float(re.search(r"--axis-offset (\S+)\.\n", printed.out)[1]) == pytest.approx(4, abs=0.2)
+    assert "lie outside the beam" in printed.out
+    assert not re.search("doubt|cut off|flux", printed.err)
+    np.testing.assert_array_equal(volume.any(axis=(1, 2)), beam[:, 0] > 0)
+    with pytest.warns(ss.AccuracyWarning, match="no brighter"):
+        study = ss.read("scan.h5")
+    assert ss.find_axis(study.geometry, study.data) == pytest.approx(4, abs=0.2)
+
+
+def test_a_small_object_in_a_tall_detector(run, rng):
+    blobs = [(h, x, y, 1.0, w, 0.12) for h, x, y, _, w, _ in beamline.BLOBS]
+    beamline.write(
+        "scan.h5", HALF, frames(integrals(HALF, 200, offset=-3, lean=12, blobs=blobs), rng=rng)
+    )
+    printed = run("info scan.h5 --axis-offset auto")
+    offset, lean = map(
+        float, re.search(r"offset (\S+) --axis-lean (-?\d+\.\d+)", printed.out).groups()
+    )
+    assert offset + lean * 32 / 199 == pytest.approx(-3 + 12 * 32 / 199, abs=0.2)
+    assert not printed.err
+
+
+FLUXES = {
+    "brighter flat": 0.5,
+    "dimmer flat": 1.3,
+    "decay": np.linspace(1, 0.8, 120),
+    "top-up": 1 - 0.05 * (np.arange(120) % 50) / 50,
+    "one dim view": np.where(np.arange(120) == 60, 0.4, 1),
+    "a slight drift": np.linspace(1, 0.985, 120),
+}
+
+
+@pytest.mark.parametrize("flux", FLUXES.values(), ids=FLUXES)
+def test_air_shows_the_flux(run, flux):
+    printed, volume = solved(run, frames(DEPTHS, flux))
+    assert errors(volume, truth(6)).max() < 0.003
+    assert "which is corrected in each view" in printed.out
+    assert not printed.err
+    assert "corrected" not in run(f"{COMMAND} --no-correct-flux").out
+    assert errors(np.load("out.npy"), truth(6)).min() > 0.006
+    expected = (DEPTHS - np.log(np.reshape(flux, (-1, 1, 1)))).transpose(1, 0, 2)
+    np.testing.assert_allclose(ss.read("scan.h5").data, expected, atol=3e-4)
+
+
+def test_the_flux_of_a_sharp_and_noisy_scan(run, rng):
+    depths = slabs(0.8)
+    clean = solved(run, frames(depths), "--window hann")[1]
+    errors_by_flux = []
+    for flux in 1, np.linspace(0.9, 0.6, 120):
+        printed, volume = solved(run, frames(depths, flux, 3000, rng), "--window hann")
+        assert ("corrected" in printed.out, printed.err) == (np.ndim(flux) == 1, "")
+        errors_by_flux.append(errors(volume, clean).mean())
+    assert errors_by_flux[1] < 1.25 * errors_by_flux[0]
+
+
+def bar():
+    """Longer than the detector is wide, so that in some views it lies level across both ends."""
+    geometry = ss.ParallelBeam(64, np.radians(HALF))
+    shape = ss.phantoms.Phantom([ss.phantoms.Ellipse(0.01, (0, 0), (200, 3))])
+    return shape.project(geometry, rays_per_bin=4)[:, None] + DEPTHS
+
+
+@pytest.mark.parametrize(
+    ("depths", "flux", "cause"),
+    [
+        (slabs(1.2), 1, "either the object is wider than the detector, or the flat field"),
+        (slabs(3), 1, "either the object is wider"),
+        (slabs(1.05), 3, "so that is dimmer than the scan's beam"),
+        (slabs(1.2), np.where(np.arange(120) < 70, 1, 0.9), "jumps by 10% at view 70"),
+        (0 * DEPTHS + 0.5, 1, "either the object is wider"),
+    ],
+)
+def test_without_air_the_cause_is_named(run, depths, flux, cause):
+    printed, _ = solved(run, frames(depths, flux))
+    assert cause in printed.err
+    assert "is corrected" not in printed.out
+
+
+def test_a_bar_is_neither_flux_nor_darkness(run):
+    printed, _ = solved(run, frames(bar()))
+    assert "is corrected" not in printed.out
+    assert "dark, as if" not in printed.err
+
+
+def test_a_plate_that_is_seen_from_its_edge_is_not_dark(run):
+    plate = 0.3 / np.maximum(abs(np.cos(np.radians(HALF))), 0.07)
+    assert "dark, as if" not in solved(run, frames(DEPTHS + plate[:, None, None]))[0].err
+
+
+def test_views_that_are_skipped_keep_their_numbers(run):
+    views, flats, darks = frames(DEPTHS, np.where(np.isin(np.arange(120), (0, 51, 119)), 0, 1))
+    views = views.astype("f4")
+    views[[7, 30, 31]] = np.nan
+    printed, volume = solved(run, (views, flats, darks), "--skip-views 7,30:32")
+    assert "views 0,51,119 are dark" in printed.err
+    assert errors(volume, truth(6)).max() < 0.01
+    kept = run(f"{COMMAND} --skip-views 7,30:32 --no-skip-dark-views")
+    assert "they will streak" in kept.err
+    assert "from 0 to 119" in run(f"{COMMAND} --skip-views 120", status=2).err
+    assert "'3:3'" in run(f"{COMMAND} --skip-views 3:3", status=2).err
+
+
+def test_views_of_a_camera_can_be_skipped(tmp_path, rng):
+    path = scans.write_scan(tmp_path, rng.poisson(50, (6, 2, 5)))
+    whole, part = ss.read(path), ss.read(path, skip_views=[4, 1])
+    np.testing.assert_array_equal(part.data, whole.data[:, [0, 2, 3, 5]])
+    np.testing.assert_array_equal(part.geometry.angles, whole.geometry.angles[[0, 2, 3, 5]])
+    for keyword, value in ("correct_flux", True), ("axis_lean", 1):
+        with pytest.raises(ValueError, match=keyword):
+            ss.read(path, **{keyword: value})
+
+
+@pytest.mark.slow
+def test_the_tooth_needs_no_correction(run, public_data):
+    printed = run("info --correct-flux --skip-dark-views", public_data / "tomopy_tooth/tooth.h5")
+    assert "corrected" not in printed.out
+    assert not printed.err
