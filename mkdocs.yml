@@ -41,6 +41,7 @@ nav:
       - noisy-counts.md
       - few-views.md
       - transmission.md
+      - large-scans.md
       - collimator.md
       - activity.md
       - faster.md

@@ -1,4 +1,4 @@
-"""The command's memory and time on large scans, which takes half an hour and 30 GB of disk.
+"""The command's memory and time on large scans, which takes ten minutes and 50 GB of disk.
 
 Usage: python -m benchmarks.large [FOLDER], on Linux. It writes into docs/large-scans.md.
 """
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -56,16 +57,17 @@ def main(parent: str | None = None) -> None:
     table = []
     for shape, runs in _SCANS.items():
         with tempfile.TemporaryDirectory(dir=parent) as folder:
-            _write(Path(folder, "scan.h5"), *shape)
+            # Apart, since a process counts its parent's peak of memory as its own.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(_write, Path(folder, "scan.h5"), *shape).result()
             table.append([*shape, "`info`", *_cost(folder, "info scan.h5")])
             for flags in runs:
                 # The first run may compile.
                 _cost(folder, f"reconstruct scan.h5 -o out.zarr --slices 0:4 {flags}")
                 costs = _cost(folder, f"reconstruct scan.h5 -o out.zarr {flags}")
                 table.append([*shape, f"`reconstruct {flags}".strip() + "`", *costs])
-    report = Report(DOCS)
-    report.table("large", ["views", "rows", "bins", "command", "time, s", "memory, MB"], table)
-    report.save()
+    header = ["views", "rows", "bins", "command", "time, s", "memory, MB"]
+    Report(DOCS, "large-scans").table("large", header, table)
 
 
 if __name__ == "__main__":

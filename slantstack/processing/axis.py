@@ -139,7 +139,8 @@ class _Bands(NamedTuple):
     def of(cls, angles: Array, rows: Array, places: Array) -> "_Bands":
         unit = max(float(rows.max()), -float(rows.min())) or 1.0
         weights, signals = _weights(np.argsort(angles % (2 * np.pi)), rows, unit)
-        sinograms, middles = [], []
+        sinograms: list[Any] = []
+        middles = []
         for band in np.array_split(np.arange(len(rows)), min(SAMPLED_ROWS, len(rows))):
             if (shares := weights[band] * signals[band]).any():
                 sinograms.append(
