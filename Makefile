@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test slow torch lint docs notebooks wheel oldest newest fuzz accuracy speed clean
+.PHONY: demo test slow torch lint docs pictures notebooks wheel oldest newest fuzz accuracy speed clean
 
 demo: $(VENV)/.plot
 	$(BIN)/slantstack demo
@@ -26,7 +26,11 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build --strict
+	rm -rf build/site docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+
+pictures: $(VENV)/.test
+	$(BIN)/python -m docs.examples $(ARGS)
 
 notebooks: $(VENV)/.notebooks
 	$(BIN)/python notebooks/run.py $(ARGS)

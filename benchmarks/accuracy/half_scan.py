@@ -66,7 +66,7 @@ def run(report: Report, quick: bool) -> None:
             rows.append([f"{scale:g}", name, *(_steps_to(goal, errors) for goal in _GOALS)])
             drawn = errors[: _STEPS_DRAWN + 1]
             curves[name] = range(len(drawn)), drawn
-        panels.append(Panel(f"lambda = {scale:g}", "steps", "relative error", curves))
-    goals = (f"steps to 1e{np.log10(goal):.0f}" for goal in _GOALS)
+        panels.append(Panel(f"lambda = {scale:g}", "iterations", "relative error", curves))
+    goals = (f"iterations to 1e{np.log10(goal):.0f}" for goal in _GOALS)
     report.table("figure12", ["lambda", "method", *goals], rows)
     report.figure("figure12", panels, share_y=True)

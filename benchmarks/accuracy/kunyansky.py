@@ -60,9 +60,9 @@ def _space(n: int, views: int) -> list[object]:
 
 
 def run(report: Report, quick: bool) -> None:
-    header = ["n", "views", "forward", "one pass"]
+    header = ["n", "views", "forward", "`fbp`"]
     rows = [_plane(*size) for size in ([(32, 64)] if quick else [(32, 100), (64, 200), (128, 400)])]
-    noisy = ["one pass, 1% noise", "harmonics, 1% noise"]
+    noisy = ["`fbp`, 1% noise", "harmonics, 1% noise"]
     report.table("kunyansky-plane", [*header, "harmonics", *noisy], rows)
     rows = [_space(*size) for size in ([(20, 16)] if quick else [(32, 96), (48, 128), (64, 192)])]
     report.table("kunyansky-orbits", header, rows)

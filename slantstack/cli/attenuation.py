@@ -28,16 +28,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--mu",
         type=_number_or_name,
         metavar="FILE|VALUE",
-        help="a map or a CT, or a value in 1/cm that fills the body's outline",
+        help="Correct for attenuation with a map or a CT, in a file or a folder, or with a value "
+        "in 1/cm that fills the body's outline.",
     )
-    add("--mu-unit", choices=units.UNITS, help="(default: the file's own, else 1/cm)")
-    add("--energy", type=float, metavar="KEV", help="of the photons, for a CT or a collimator")
-    add("--kvp", type=float, metavar="KV", help="of the CT's tube (default: the file's, else 120)")
-    add("--mu-align", choices=placing.ALIGNMENTS, help="(default: position, if both files tell)")
-    add("--mu-voxel", type=float, nargs="+", metavar="MM", help="of an array: [slice] pixel")
-    add("--algorithm", choices=ALGORITHMS, help="of the attenuated transform (default: auto)")
-    add("--terms", type=int, metavar="N", help="harmonics of the fourier algorithm, odd")
-    add("--tol", type=float, help="relative error that the attenuated transform aims at")
+    add(
+        "--mu-unit",
+        choices=units.UNITS,
+        help="The map's values are in this unit. The default is the file's own, or else 1/cm.",
+    )
+    add(
+        "--energy",
+        type=float,
+        metavar="KEV",
+        help="The photons have so many keV, which matters for a CT and for a collimator. The "
+        "default is the scan's energy.",
+    )
+    add(
+        "--kvp",
+        type=float,
+        metavar="KV",
+        help="The CT's tube had so many kV. The default is the file's voltage, or else 120.",
+    )
+    add(
+        "--mu-align",
+        choices=placing.ALIGNMENTS,
+        help="Place the map by its position in the patient, or centre it. The default is by "
+        "position if both files tell theirs.",
+    )
+    add(
+        "--mu-voxel",
+        type=float,
+        nargs="+",
+        metavar="MM",
+        help="A map in a plain array has voxels of so many mm: one size, or that between its "
+        "slices and then that within them.",
+    )
+    add(
+        "--algorithm",
+        choices=ALGORITHMS,
+        help="Compute the attenuated transform with this algorithm. The default is auto.",
+    )
+    add(
+        "--terms",
+        type=int,
+        metavar="N",
+        help="The fourier algorithm takes N harmonics, an odd number. The default is 21.",
+    )
+    add(
+        "--tol",
+        type=float,
+        help="The attenuated transform aims at this relative error. The default is 0.001.",
+    )
 
 
 def _number_or_name(text: str) -> float | str:

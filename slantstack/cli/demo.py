@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("demo.png"),
         metavar="PNG",
-        help="the picture (default: %(default)s)",
+        help="Save the picture under this name. The default is %(default)s.",
     )
 
 

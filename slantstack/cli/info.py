@@ -5,6 +5,8 @@ import argparse
 from slantstack.cli import console, scan
 from slantstack.io.arrays import loading
 
+USAGE = "%(prog)s FILE [options]"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scan.add_arguments(parser)

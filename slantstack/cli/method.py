@@ -53,21 +53,61 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=("fbp", *inversion.METHODS),
-        help="(default: osem and smoothing, or fbp on a whole scan without noise)",
+        help="Invert with this method. By default noisy counts get osem and smoothing, and a whole "
+        "scan of transmission or with little noise gets fbp.",
     )
-    add("--subsets", type=int, metavar="N", help="of the views, for osem; 1 is MLEM (default: 8)")
-    add("--maxiter", type=int, metavar="N", help="passes of osem, or most steps of other methods")
-    add("--smooth", type=float, metavar="MM", help="FWHM of a Gaussian on each slice; 0 is none")
+    add(
+        "--subsets",
+        type=int,
+        metavar="N",
+        help="Split the views into N subsets for osem, where 1 gives MLEM. The default is 8.",
+    )
+    add(
+        "--maxiter",
+        type=int,
+        metavar="N",
+        help="Take N iterations of osem, or at most N of another method. By default those of osem "
+        "are measured on the counts.",
+    )
+    add(
+        "--smooth",
+        type=float,
+        metavar="MM",
+        help="Smooth each slice by a Gaussian whose full width at half maximum is so many mm. By "
+        "default it is measured on counts, and is 0 with a named method.",
+    )
     add(
         "--prior",
         type=_prior,
         metavar="NAME[:WEIGHT]",
-        help=f"{', '.join(_PRIORS)}; without a weight, one is chosen from the noise",
+        help="Penalise noise with total-variation (tv), relative-difference (rdp) or sparsity. "
+        "Without a weight, one is chosen from the noise.",
     )
-    add("--window", choices=WINDOWS, help="smooths fbp's ramp filter; for noisy counts")
-    add("--cutoff", type=float, metavar="F", help="of fbp, over the Nyquist frequency (default: 1)")
-    add("--noise", type=float, metavar="F", help="the noise's norm over the data's, if known")
-    add("--tikhonov", type=float, metavar="T", help="smooths a linear solver; try 0.1 to 1")
+    add(
+        "--window",
+        choices=WINDOWS,
+        help="Smooth the ramp filter of fbp with this window, against noise.",
+    )
+    add(
+        "--cutoff",
+        type=float,
+        metavar="F",
+        help="End the filter of fbp at this fraction of the Nyquist frequency. The default is 1.",
+    )
+    add(
+        "--noise",
+        type=float,
+        metavar="F",
+        help="The noise's norm is this fraction of the data's. By default it is measured where it "
+        "is needed.",
+    )
+    add(
+        "--tikhonov",
+        type=float,
+        metavar="T",
+        help="Penalise roughness in a linear solver with this weight, in pixels squared. Try 0.1 "
+        "to 1.",
+    )
 
 
 @dataclass(frozen=True)

@@ -25,26 +25,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--collimator",
         type=_name_or_blur,
         metavar="NAME|SLOPE,SIGMA",
-        help=f"model its blur: a typical {', '.join(TYPICAL)}, or a standard deviation of "
-        "SIGMA cm + SLOPE * distance",
+        help="Model the blur of a typical LEHR, MEGP or HEGP, or one whose standard deviation is "
+        "SIGMA cm plus SLOPE times the distance.",
     )
     add(
         "--radius",
         type=float,
         metavar="CM",
-        help="from the axis to the collimator's face (default: the file's)",
+        help="The collimator's face is so many cm from the axis. The default is the file's radius.",
     )
     add(
         "--scatter",
         action="store_true",
         default=None,
-        help="model the scatter that the windows beside the photopeak show",
+        help="Model the scatter that the energy windows beside the photopeak show.",
     )
     add(
         "--sensitivity",
         type=float,
         metavar="CPS_PER_MBQ",
-        help="counts/s/MBq of one head, for a source in air: gives the volume in Bq/mL",
+        help="Give the volume in Bq/mL. One head records so many counts/s/MBq of a source in air.",
     )
 
 

@@ -25,7 +25,9 @@ _PATIENCE = 0.05
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--dtype", choices=_PRECISIONS, help="(default: both)")
+    parser.add_argument(
+        "--dtype", choices=_PRECISIONS, help="Compile for this precision only. The default is both."
+    )
 
 
 def _scan(n: int) -> ParallelBeam:

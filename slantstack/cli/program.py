@@ -6,12 +6,19 @@ import gc
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from slantstack import __version__
-from slantstack.cli import console, demo, info, prepare, reconstruct
+from slantstack.cli import console, demo, info, prepare, reconstruct, simulate
 
-_COMMANDS = {"demo": demo, "info": info, "prepare": prepare, "reconstruct": reconstruct}
+_COMMANDS = {
+    "reconstruct": reconstruct,
+    "info": info,
+    "simulate": simulate,
+    "demo": demo,
+    "prepare": prepare,
+}
+_DESCRIPTION = "Reconstruct SPECT and CT scans. 'slantstack COMMAND -h' explains a command."
 # A shell reports a signal as its number plus the second.
 _BAD_INPUT, _SIGNALLED = 2, 128
 # A batch system sends the first, and a terminal that closes the second.
@@ -29,15 +36,31 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
+class _Brief(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        console.say(*(parser.format_usage() + reconstruct.BRIEF).splitlines())
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="slantstack", description="Attenuation-corrected SPECT reconstruction.")
+    parser = _Parser(prog="slantstack", description=_DESCRIPTION)
     parser.add_argument("--version", action="version", version=f"slantstack {__version__}")
-    commands = parser.add_subparsers(required=True, title="commands")
+    parser.set_defaults(run=lambda _: parser.print_help())
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, module in _COMMANDS.items():
-        # Without abbreviations, a new option breaks nobody's script.
+        has_two = module is reconstruct
         command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+            name,
+            help=module.__doc__,
+            description=module.__doc__,
+            usage=getattr(module, "USAGE", None),
+            add_help=not has_two,
+            # Without abbreviations, a new option breaks nobody's script.
+            allow_abbrev=False,
         )
+        if has_two:
+            command.add_argument("-h", action=_Brief, nargs=0, help="Show the usual options.")
+            command.add_argument("--help", action="help", help="Show all options, as here.")
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

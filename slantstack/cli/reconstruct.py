@@ -1,4 +1,4 @@
-"""Reconstruct a file of projections, or several beds as one, corrected for attenuation by a map."""
+"""Reconstruct a SPECT or CT scan, or join the beds of one study, and write the volume."""
 
 import argparse
 import time
@@ -20,6 +20,48 @@ from slantstack.io.maps import Placed
 from slantstack.io.volumes import Output
 from slantstack.plot import preview, sheets
 
+USAGE = "%(prog)s FILE [FILE ...] -o OUT [options]"
+BRIEF = """
+Reconstruct a SPECT or CT scan, and write the volume. FILE is DICOM NM, an
+Interfile header, Data Exchange, NeXus, an array or a folder of TIFFs. Several
+files are the beds of one study. The method is chosen from the data.
+
+usual options:
+  -o OUT               Write the volume as .nii, .dcm, .zarr, .h5, .tif or .npy.
+  --preview PNG        Also draw three planes, and what they leave of the data.
+  --slices A:B         Reconstruct only the rows A to B - 1, counted from 0.
+  --method NAME        Use fbp, osem or least-squares in place of that choice.
+  --maxiter N          Take N iterations.
+  --smooth MM          Smooth each slice by a Gaussian of this FWHM, in mm.
+  --prior NAME         Penalise noise: tv keeps edges, and rdp suits activity.
+
+SPECT:
+  --mu FILE|VALUE      Correct for attenuation with a map or a CT, or with a
+                       value in 1/cm that fills the body, such as 0.15.
+  --collimator NAME    Model the blur of a typical LEHR, MEGP or HEGP.
+  --scatter            Model the scatter that the other energy windows show.
+  --sensitivity S      Give the volume in Bq/mL, for a head with S counts/s/MBq.
+
+CT:
+  --axis-offset auto   Find the axis of rotation, and how it leans.
+  --extent DEG         Say how many degrees the views cover, if FILE does not.
+  --bin-size CM        Say how wide a bin is in cm, if FILE does not.
+  --flat FIELD         Name the image of the open beam, if FILE has none.
+  --dtype float32      Halve the memory, the time and the volume's size.
+  --resume             Finish the .zarr that an interrupted run began.
+
+examples:
+  Correct a SPECT scan with its CT:
+    slantstack reconstruct scan.dcm --mu ct/ -o volume.nii
+  Join two beds into one volume in Bq/mL:
+    slantstack reconstruct chest.dcm abdomen.dcm --mu ct/ --collimator LEHR \\
+        --scatter --sensitivity 90 -o activity.dcm
+  Reconstruct a CT scan that is larger than memory:
+    slantstack reconstruct scan.h5 --axis-offset auto -o volume.zarr
+
+'slantstack reconstruct --help' shows all options, and 'slantstack info FILE'
+says what a file holds.
+"""
 # As a file states each, and in words.
 _UNITS = {
     "emission": ("counts", "counts for each view"),
@@ -30,20 +72,48 @@ _UNITS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scan.add_arguments(parser, beds=True)
     add = parser.add_argument
-    formats = f"the volume: {', '.join(volumes.SUFFIXES)}"
-    add("-o", "--output", type=Path, required=True, metavar="OUT", help=formats)
-    add("--preview", type=Path, metavar="PNG", help="also save three planes, and the residual")
-    add("--slices", metavar="A:B", help="rows A to B - 1, from 0, or one row (default: all)")
-    add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help=f"Write the volume to OUT, which ends in one of {', '.join(volumes.SUFFIXES)}.",
+    )
+    add(
+        "--preview",
+        type=Path,
+        metavar="PNG",
+        help="Also draw three planes of the volume, and what it leaves unexplained of the data.",
+    )
+    add(
+        "--slices",
+        metavar="A:B",
+        help="Reconstruct only the rows A to B - 1, counted from 0, or the single row A.",
+    )
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="Use N threads. The default is one for each core, or one for each task of a cluster.",
+    )
     add = parser.add_argument_group("large scans").add_argument
-    add("--dtype", choices=("float64", "float32"), help="of work and volume (default: float64)")
-    add("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster that sees the files")
-    add("--resume", action="store_true", help="finish the .zarr that an earlier run began")
+    add(
+        "--dtype",
+        choices=("float64", "float32"),
+        help="Compute and write in this precision. The default is float64.",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on the dask.distributed cluster at this address. It must see the same files.",
+    )
+    add("--resume", action="store_true", help="Finish the .zarr that an interrupted run began.")
     add(
         "--scratch",
         type=Path,
         metavar="FOLDER",
-        help="for an uncompressed copy of a scan that needs one (default: the output's folder)",
+        help="Unpack a scan that is compressed view by view here, and not beside the output.",
     )
     attenuation.add_arguments(parser)
     physics.add_arguments(parser)

@@ -25,104 +25,178 @@ def add_arguments(parser: argparse.ArgumentParser, *, beds: bool = False) -> Non
         type=Path,
         nargs="+" if beds else 1,
         metavar="FILE",
-        help="projections: DICOM NM, an Interfile header, Data Exchange, NeXus, .npy, .npz, .mat, "
-        "TIFF, or a folder with a TIFF for each view"
-        + "; several are the beds of one study"
-        * beds,
+        help="The scan is DICOM NM, an Interfile header, Data Exchange, NeXus, an array (.npy, "
+        ".npz, .mat, TIFF) or a folder with a TIFF for each view."
+        + (" Several files are the beds of one study." if beds else ""),
     )
     senses = tuple(camera.SENSES)
 
     add = parser.add_argument_group("what the file may leave open").add_argument
-    add("--energy-window", type=int, metavar="K", help="from 1 (default: the photopeak)")
+    add(
+        "--energy-window",
+        type=int,
+        metavar="K",
+        help="Read window K, counted from 1. The default is the photopeak.",
+    )
     add(
         "--scatter-files",
         type=Path,
         nargs="+",
         action="append",
         metavar="FILE",
-        help="of the window below the photopeak, and perhaps the one above; once for each bed",
+        help="Take the scatter from the file of the window below the photopeak, and perhaps that "
+        "of the one above. Give this once for each bed.",
     )
-    add("--gate", type=int, metavar="N", help="of a gated scan, from 1 (default: their sum)")
-    add("--live-rows", metavar="A:B", help="the rows on the crystal (default: found in the data)")
-    add("--view-duration", type=float, action="append", metavar="S", help="once, or for each bed")
-    add("--nuclide", metavar="NAME", help="such as Lu-177, for its photopeak and its decay")
-    add("--size", type=int, metavar="N", help="pixels along the image's side (default: the bins)")
+    add(
+        "--gate",
+        type=int,
+        metavar="N",
+        help="Read gate N of a gated scan, counted from 1. The default is the sum of all gates.",
+    )
+    add(
+        "--live-rows",
+        metavar="A:B",
+        help="Only the rows A to B - 1 lie on the crystal. By default they are found in the data.",
+    )
+    add(
+        "--view-duration",
+        type=float,
+        action="append",
+        metavar="S",
+        help="Each view lasts S seconds. Give this once, or once for each bed.",
+    )
+    add(
+        "--nuclide",
+        metavar="NAME",
+        help="The nuclide, such as Lu-177, tells the photopeak and the decay.",
+    )
+    add(
+        "--size",
+        type=int,
+        metavar="N",
+        help="Make the image N pixels wide. The default is the number of bins.",
+    )
     add(
         "--axis-offset",
         type=_bins_or_auto,
         metavar="BINS|auto",
-        help="from a row's middle to the axis of rotation, towards higher columns",
+        help="The axis of rotation lies so many bins from a row's middle, towards higher columns. "
+        "With auto it is found in the data.",
     )
     add(
         "--angle-zero",
         choices=tuple(camera.ANGLE_ZEROS),
-        help="the detector's place at angle 0 (Interfile: bottom for STIR's files, else top)",
+        help="At angle 0 the detector is at the top or at the bottom. The default is the bottom "
+        "for STIR's Interfile, and the top for other Interfile.",
     )
-    add("--start-sense", choices=senses, help="which way Interfile's start angle counts")
+    add(
+        "--start-sense",
+        choices=senses,
+        help="Interfile's start angle counts clockwise or counter-clockwise, as seen from the "
+        "feet.",
+    )
     add(
         "--start-angle",
         type=float,
         action="append",
         metavar="DEG",
-        help="of the first view; for DICOM and Interfile, give it once for each head",
+        help="The first view is at this angle, in degrees. For DICOM and Interfile, give it once "
+        "for each head.",
     )
     add(
         "--mirrored",
         action=argparse.BooleanOptionalAction,
-        help="whether DICOM's frames are mirror images of the view from the detector",
+        help="DICOM's frames are, or are not, mirror images of the view from the detector.",
     )
 
     add = parser.add_argument_group(
         "the geometry of plain arrays, Data Exchange and NeXus"
     ).add_argument
-    add("--extent", type=float, metavar="DEG", help="the views' number times their even step")
-    add("--direction", choices=senses, help="which way the angles count (default: ccw)")
-    add("--angles", metavar="LIST", help="degrees: 0,3,6, a text file, or a variable in FILE")
-    add("--bin-size", type=float, metavar="CM", help="the spacing of the bins")
-    add("--slice-spacing", type=float, metavar="CM", help="the spacing of the rows")
-    add("--axes", metavar="ORDER", help="of the array, such as views,rows,bins")
+    add(
+        "--extent",
+        type=float,
+        metavar="DEG",
+        help="The views cover so many degrees: their number times their even step.",
+    )
+    add(
+        "--direction",
+        choices=senses,
+        help="The angles count clockwise or counter-clockwise. The default is ccw.",
+    )
+    add(
+        "--angles",
+        metavar="LIST",
+        help="Give each view's angle in degrees: as a list such as 0,3,6, as a text file, or as "
+        "the name of a variable in FILE.",
+    )
+    add("--bin-size", type=float, metavar="CM", help="The bins lie so many cm apart.")
+    add("--slice-spacing", type=float, metavar="CM", help="The rows lie so many cm apart.")
+    add(
+        "--axes",
+        metavar="ORDER",
+        help="The array's axes come in this order, such as views,rows,bins.",
+    )
     add(
         "--variable",
         metavar="NAME",
-        help="which array of a .npz, .mat or NeXus file, such as scan.sinogram",
+        help="Read this array of a .npz, .mat or NeXus file, such as scan.sinogram.",
     )
-    add("--image-key", metavar="NAME", help="the NeXus data set that marks flat and dark frames")
-    add("--kind", choices=KINDS, help="counts, or line integrals (default: emission for arrays)")
+    add(
+        "--image-key",
+        metavar="NAME",
+        help="This NeXus data set tells the views from the flat and dark fields.",
+    )
+    add(
+        "--kind",
+        choices=KINDS,
+        help="The values are emission counts, or line integrals of attenuation. An array without a "
+        "flat field holds counts by default.",
+    )
     add(
         "--flat",
         metavar="FIELD",
-        help="the open beam, for raw intensities: a number, a file, a folder or a variable in "
-        "FILE; 'none' vouches for line integrals",
+        help="The values are raw intensities, and this is the open beam: a number, a file, a "
+        "folder, or a variable in FILE. With none, they are line integrals already.",
     )
     add(
         "--dark",
         metavar="FIELD",
-        help="the detector's signal with the beam off, in the forms of --flat (default: 0)",
+        help="This is the detector's signal with the beam off: a number, a file, a folder, or a "
+        "variable in FILE. The default is the file's own, or 0.",
     )
 
     add = parser.add_argument_group("accidents of the scan").add_argument
-    add("--skip-views", type=_views, metavar="LIST", help="views to leave out, from 0: 7,50:53")
+    add(
+        "--skip-views",
+        type=_views,
+        metavar="LIST",
+        help="Leave out these views, counted from 0. The list 7,50:53 is 7, 50, 51 and 52.",
+    )
     add(
         "--skip-dark-views",
         action=argparse.BooleanOptionalAction,
-        help="leave out views taken with the beam off (default: reconstruct does, and says so)",
+        help="Leave out, or keep, the views that were taken with the beam off. By default "
+        "reconstruct leaves them out, and names them.",
     )
     add(
         "--correct-flux",
         action=argparse.BooleanOptionalAction,
-        help="scale each view by the air beside the object (default: reconstruct does if needed)",
+        help="Scale each view so that the air beside the object absorbs nothing, or do not. By "
+        "default reconstruct does so where it is needed, and says so.",
     )
     add(
         "--axis-lean",
         type=float,
         metavar="BINS",
-        help="how far the axis moves from the first row to the last; --axis-offset auto finds it",
+        help="The axis of rotation moves by so many bins from the first row to the last. It is "
+        "found by --axis-offset auto.",
     )
     add(
         "--row-lean",
         type=float,
         metavar="ROWS",
-        help="how far a slice moves from the first bin to the last (default: as the axis leans)",
+        help="A slice moves by so many rows from the first bin to the last. By default the "
+        "detector is taken to be turned, as --axis-lean shows.",
     )
 
 

@@ -125,7 +125,7 @@ def _description(args: argparse.Namespace, chosen: Method, op: Operator) -> str:
         return f"fista with --prior {prior_text(options['prior'])}"
     if chosen.is_plain_osem:
         # It has a projector of its own, so the operator's algorithm is beside the point.
-        counts = "{subsets} subsets and {maxiter} passes".format(**options)
+        counts = "{subsets} subsets and {maxiter} iterations".format(**options)
         return f"osem with {counts} on {getattr(op, 'geometry', op)!r}"
     if chosen.is_fbp or args.method not in (None, "auto"):
         return f"{args.method or 'fbp'} on {op!r}"

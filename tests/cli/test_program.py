@@ -74,3 +74,36 @@ def test_prepare_names_the_cause_of_a_failure(monkeypatch, capsys):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert main(["prepare"]) == 2
     assert "NUMBA_DISABLE_JIT is set" in capsys.readouterr().err
+
+
+def test_the_bare_command_shows_its_help(run):
+    assert run("").out == run("--help").out
+
+
+def test_the_short_help_fits_a_screen_and_is_true(run):
+    brief, full = run("reconstruct -h").out, run("reconstruct --help").out
+    assert len(brief.splitlines()) <= 50
+    assert max(map(len, brief.splitlines())) <= 80
+    assert set(re.findall(r"--[a-z-]+", brief)) < set(re.findall(r"--[a-z-]+", full))
+    examples = re.findall(r"^    slantstack (.*)", brief.replace("\\\n", ""), re.MULTILINE)
+    assert ["no such file" in run(line, status=2).err for line in examples] == [True] * 3
+
+
+def test_the_simulated_cylinder_is_uniform_and_replaces_nothing(run):
+    run("simulate input.hs")
+    assert "exists" in run("simulate input.hs", status=2).err
+    assert not run("reconstruct input.hs --mu 0.15 --method fbp --window hann -o out.npy").err
+    volume, places = np.load("out.npy"), 0.332 * (np.arange(128) - 63.5)
+    radii, uniform = np.hypot(places, places[:, None]), volume[8:18].mean(axis=0)
+    assert uniform[radii < 3].mean() == pytest.approx(uniform[abs(radii - 7) < 1].mean(), rel=0.05)
+    # The widest rod is at 300 degrees: to the right, and down.
+    assert volume[45:55, 79, 73].mean() == pytest.approx(3 * uniform[radii < 7].mean(), rel=0.1)
+
+
+def test_the_simulated_ct_scan_has_its_accidents(run):
+    run("simulate scan.h5")
+    printed = run("reconstruct scan.h5 --axis-offset auto --slices 3 -o out.npy")
+    found = re.search(r"--axis-offset (\S+) --axis-lean (\d\.\d+)", printed.out).groups()
+    assert list(map(float, found)) == pytest.approx([3, 4], abs=0.15)
+    assert "views 40,41 are dark" in printed.err
+    assert np.load("out.npy")[0, 90:96, 72:78].mean() == pytest.approx(1, rel=0.05)

@@ -71,7 +71,10 @@ def test_the_manuals_example():
     # It is fenced as "py" to keep it from test_docs.py, which runs without PyTorch.
     page = (Path(__file__).parents[2] / "docs" / "ecosystem.md").read_text()
     (example,) = re.findall(r"^```py\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
-    exec(example, {})
+    printed = []
+    exec(example, {"print": printed.append})
+    assert printed[0] is True
+    assert printed[1] < 0
 
 
 def test_bad_input(monkeypatch):

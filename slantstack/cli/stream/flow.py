@@ -91,11 +91,11 @@ class Work:
             where = f"in rows {first}:{first + len(part.study.data)}, " if is_cut else ""
             warnings.warn(where + message, category, stacklevel=1)
 
-        # Where the slices are solved together, the bar counts steps.
+        # Where the slices are solved together, the bar counts iterations.
         counts_steps = self._is_coupled and not self._client
         steps = job.method.options["maxiter"] if job.method.is_plain_osem else None
         total = steps if counts_steps else sum(len(part.study.data) for part in parts)
-        with console.progress(total, "step" if counts_steps else "slice") as bar:
+        with console.progress(total, "iteration" if counts_steps else "slice") as bar:
             if self._client:
                 for part, solved, said in cluster.solve(self._client, job, parts):
                     for warning in said:
