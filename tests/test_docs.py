@@ -56,10 +56,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_has_every_public_name():
-    listed = set(re.findall(r"^   ~?([\w.]+)$", (DOCS / "api.md").read_text(), re.MULTILINE))
+    listed = set()
+    for module, block in re.findall(r"module:: (\S+)(.*?)```", (DOCS / "api.md").read_text(), re.S):
+        listed |= {(module, name) for name in re.findall(r"^   (\w+)$", block, re.MULTILINE)}
     modules = slantstack, slantstack.phantoms, slantstack.plot, compat, fractional_fft
-    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
-    assert public - listed == {"slantstack.phantoms", "slantstack.plot"}
+    public = {(module.__name__, name) for module in modules for name in module.__all__}
+    assert public - listed == {("slantstack", "phantoms"), ("slantstack", "plot")}
 
 
 def test_every_option_is_in_the_manual(capsys):

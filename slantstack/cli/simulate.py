@@ -69,7 +69,7 @@ def _cylinder(path: Path) -> str:
     for rows, source in (
         (slice(4, 22), water),
         (slice(22, 40), water + -1 * rods),
-        (slice(40, 60), 3 * rods),
+        (slice(40, 60), water + 3 * rods),
     ):
         means[rows] = source.project(geometry, 0.15 * water, rays_per_bin=4)
     sigma = _BLUR_MM / _BIN_MM / FWHM

@@ -63,7 +63,7 @@ def _found(study: Study) -> Axis:
         is_unread = isinstance(data, Rows)
         return locate_in_emission(angles, data.sample(evenly(data.span)) if is_unread else data)
     # The whole detector has a say, so that a slice does not depend on which others are read.
-    single, lit = replace(data, dtype=np.dtype(np.float32)), np.flatnonzero(data.lighting()[0])
+    single, lit = replace(data, dtype=np.dtype(np.float32)), data.lighting()[0]
     places = evenly(lit)
     axis = locate(angles, single.sample(places), places)
     if len(axis.rows) >= LEAST_BANDS or len(places) == len(lit):
@@ -113,4 +113,6 @@ def _has_level_rows(study: Study, turned: Lean) -> bool:
     pair = sorted((own, int(abs(turns[own] + turns).argmin())))
     frames = replace(data.only(pair), span=data.detector, is_reversed=False)
     with errors.quiet():
-        return has_level_rows(frames[:].transpose(1, 0, 2), turned, data.lighting()[0])
+        is_lit = np.isin(data.detector, data.lighting()[0])
+        turned = turned._replace(middle=turned.middle - data.detector.start)
+        return has_level_rows(frames[:].transpose(1, 0, 2), turned, is_lit)

@@ -200,7 +200,13 @@ def opened(path: str | os.PathLike[str], choices: Choices) -> Study:
 
 def corrected(study: Study, choices: Choices) -> Study:
     """The second step, which looks at a sample of the rows for the beam and the axis."""
-    return axis.settled(beam.corrected(study, choices), choices)
+    try:
+        return axis.settled(beam.corrected(study, choices), choices)
+    except ValueError:
+        if (rows := loading.unread(study)) is None or rows.span == rows.detector:
+            raise
+    # The fault may lie in rows that nobody asked for.
+    return corrected(loading.with_data(study, replace(rows, sound=rows.span)), choices)
 
 
 def _recording(file: Path, choices: Choices) -> Recording:

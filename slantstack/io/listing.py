@@ -12,6 +12,8 @@ from slantstack.io import text
 _MAX_BYTES = 1 << 22
 _COMMA = re.compile(r"(?<=\d),(?=\d)")
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+\s*")
+# A spreadsheet's errors, such as #DIV/0!, are no comments.
+_COMMENT = re.compile(r"#(?!(?:[A-Z/0]+[!?]|N/A)\s*$).*")
 # The names that NumPy prints around an array, and around each number of a list.
 _WRAPPER = re.compile(r"\b(?:np\.)?(?:array|float\d+|int\d+)(?=\()|\bdtype=\w+")
 _BRACKET = re.compile(r"[][(){}]")
@@ -25,7 +27,7 @@ def read(path: Path, counts: Collection[int]) -> list[float]:
     if (size := path.stat().st_size) > _MAX_BYTES:
         raise ValueError(f"{path} has {size} bytes, but must be a short text of angles")
     written = dict(enumerate(text.lines(path.read_bytes()), start=1))
-    lines = {place: _WRAPPER.sub("", line.partition("#")[0]) for place, line in written.items()}
+    lines = {place: _WRAPPER.sub("", _COMMENT.sub("", line)) for place, line in written.items()}
     lines = {place: line for place, line in lines.items() if line.strip()}
     if len(lines) > 1 and _is_header(lines[min(lines)]):
         del lines[min(lines)]

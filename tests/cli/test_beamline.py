@@ -187,3 +187,20 @@ def test_the_tooth_needs_no_correction(run, public_data):
     printed = run("info --correct-flux --skip-dark-views", public_data / "tomopy_tooth/tooth.h5")
     assert "corrected" not in printed.out
     assert not printed.err
+
+
+def test_rows_that_are_not_asked_for_may_be_damaged(run):
+    views, flats, darks = (
+        stack.astype("f4") for stack in frames(integrals(HALF, 12, offset=2), 0.8)
+    )
+    views[:, :4] = flats[:, 11] = np.nan
+    _, volume = solved(run, (views, flats, darks), "--slices 4:10 --axis-offset auto")
+    assert errors(volume, truth(12)[4:10]).max() < 0.01
+    assert "NaN" in run(f"{COMMAND} --slices 3:10", status=2).err
+
+
+def test_a_row_outside_the_beam_by_itself(run):
+    stacks = frames(DEPTHS, beam=np.array([0, 0, 1, 1, 1, 1])[:, None] * 2e4)
+    printed, volume = solved(run, stacks, "--slices 1")
+    assert "none of these rows is in the beam" in printed.err
+    assert not volume.any()

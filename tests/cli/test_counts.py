@@ -48,7 +48,7 @@ def test_defaults_give_a_good_image_and_can_be_repeated(run, tmp_path, half, cou
 def test_a_named_method_is_the_librarys(run, tmp_path):
     write(tmp_path)
     printed = run("reconstruct scan.hdr --mu mu.npy --method osem --subsets 4 --tol 0.1 -o out.npy")
-    assert "osem with 4 subsets and 8 passes" in printed.out
+    assert "osem with 4 subsets and 8 iterations" in printed.out
     assert "--tol has no effect on osem" in printed.err
     study = ss.read("scan.hdr")
     op = ss.AttenuatedRadon(study.geometry, ss.read_map("mu.npy", study))

@@ -97,7 +97,7 @@ def test_the_simulated_cylinder_is_uniform_and_replaces_nothing(run):
     radii, uniform = np.hypot(places, places[:, None]), volume[8:18].mean(axis=0)
     assert uniform[radii < 3].mean() == pytest.approx(uniform[abs(radii - 7) < 1].mean(), rel=0.05)
     # The widest rod is at 300 degrees: to the right, and down.
-    assert volume[45:55, 79, 73].mean() == pytest.approx(3 * uniform[radii < 7].mean(), rel=0.1)
+    assert volume[45:55, 79, 73].mean() == pytest.approx(4 * uniform[radii < 7].mean(), rel=0.1)
 
 
 def test_the_simulated_ct_scan_has_its_accidents(run):

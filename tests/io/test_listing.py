@@ -56,6 +56,7 @@ def test_whole_degrees_with_decimal_commas_are_no_index(tmp_path):
         ("".join(f"{k},{15 * k}\n" for k in range(24)), 24, "several rows and columns"),
         (column("{}").replace(".", ","), 48, "several rows and columns, as line 1"),
         ("angle\n\n0\n6O\n120", 3, "line 4 of .* is '6O'"),
+        ("0 # start\n#DIV/0!\n120", 3, "line 2"),
         ("0\nnan\n120", 3, "line 2"),
         ("nan\n0\n60\n120", 3, "line 1"),
         ("angle\nunit\n0\n60\n120", 3, "line 2"),

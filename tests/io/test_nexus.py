@@ -209,3 +209,13 @@ def test_tomoscans_angles(tmp_path, prefix):
         file["process/acquisition/rotation/num_angles"][0] = 14
     with pytest.warns(ss.AccuracyWarning, match="14 angles, but there are 12 views"):
         ss.read(path)
+
+
+def test_what_tomoscan_leaves_unset_is_passed_over(tmp_path):
+    said = {"dark_fields/dark_field_value": "unknown", "flat_fields/flat_field_value": np.nan}
+    with h5py.File(path := tomoscan(tmp_path, (VIEWS, FLATS, DARKS), said), "a") as file:
+        file["measurement/instrument/detector/actual_pixel_size_x"][()] = 0
+        name = "measurement/instrument/detection_system/objective/resolution"
+        file.create_dataset(name, data=[2.5]).attrs["units"] = "um"
+    assert_clean(study := ss.read(path))
+    assert study.geometry.bin_size == pytest.approx(2.5e-4)

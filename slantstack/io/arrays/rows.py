@@ -46,6 +46,8 @@ class Rows:
     """Each view's beam over the flat field."""
     lean: Lean | None = None
     """In the file's own columns."""
+    sound: range | None = None
+    """The rows that can be read, if others of the detector cannot."""
 
     ndim = 3
 
@@ -59,7 +61,7 @@ class Rows:
 
     @property
     def detector(self) -> range:
-        return range(self.views.size("rows"))
+        return self.sound or range(self.views.size("rows"))
 
     def __len__(self) -> int:
         return len(self.span)
@@ -87,7 +89,8 @@ class Rows:
     def held(self, rows: range) -> range:
         """The rows that go into these."""
         reach = self.lean.reach(self.shape[2]) if self.lean else 0
-        return self.detector[max(rows.start - reach, 0) : rows.stop + reach]
+        limits = self.detector
+        return range(max(rows.start - reach, limits.start), min(rows.stop + reach, limits.stop))
 
     def sample(self, rows: Array) -> Array:
         """Rising rows of the detector that lie apart, as `(rows, views, bins)`."""
@@ -105,16 +108,17 @@ class Rows:
         return ratios
 
     def lighting(self) -> tuple[Array, Array]:
-        """For each of the detector's rows, whether its beam is strong, and whether it has any."""
+        """The detector's rows in which the beam is strong, and those in which there is any."""
+        rows = np.asarray(self.detector)
         if self.flat is None:
-            return (everywhere := np.ones(len(self.detector), bool)), everywhere
+            return rows, rows
         # Several flat fields, since one may have been taken with the beam off.
         beam = _levels(_some(self.flat, 3), self.dark and _some(self.dark, 1), self.detector)[1]
         means, shares = beam.mean(axis=1), (beam > 0).mean(axis=1)
         if shares.max() <= 0.5:
             raise ValueError(f"{self.flat.name} is mostly no brighter than the dark, but must be")
         is_strong = means > _STRONG * means.max()
-        return is_strong, is_strong | (shares > _ABOVE_THE_DARK)
+        return rows[is_strong], rows[is_strong | (shares > _ABOVE_THE_DARK)]
 
     def _read(self, rows: range) -> Array:
         held = self.held(rows)

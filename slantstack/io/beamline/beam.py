@@ -80,21 +80,22 @@ def corrected(study: Study, choices: Choices) -> Study:
     numbers = np.delete(np.arange(rows.shape[1] + len(skipped)), skipped)
     count = np.clip(_SAMPLE_VALUES // (rows.size // len(rows)), _LEAST_ROWS, SAMPLED_ROWS)
     with files.naming(rows.source):
-        is_strong, is_lit = rows.lighting()
-    if not is_lit[rows.span].all():
-        unlit = f"Rows {_runs(np.flatnonzero(~is_lit))} lie outside the beam, and measure nothing."
-        study = with_notes(study, Notes([], [unlit]), live=is_lit[rows.span][:, None, None])
-    ratios = rows.transmissions(evenly(np.flatnonzero(is_strong), count))
+        strong, lit = rows.lighting()
+    if not (live := np.isin(rows.span, lit)).all():
+        unlit = _runs(np.setdiff1d(rows.detector, lit))
+        notes = Notes([], [f"Rows {unlit} lie outside the beam, and measure nothing."])
+        study = with_notes(study, notes, live=live[:, None, None])
+    ratios = rows.transmissions(evenly(strong, count))
     dark = beam.dark_views(ratios, study.geometry.angles)
-    ratios, lit = np.delete(ratios, dark, axis=0), np.delete(np.arange(len(ratios)), dark)
-    found = beam.flux(ratios, numbers[lit]) if choices.correct_flux else beam.Flux()
+    ratios, bright = np.delete(ratios, dark, axis=0), np.delete(np.arange(len(ratios)), dark)
+    found = beam.flux(ratios, numbers[bright]) if choices.correct_flux else beam.Flux()
     if found.doubt:
         errors.warn(
             f"{found.doubt}. No air is clearly seen beside the object, so that is not corrected"
         )
     if found.gains is not None:
         gains = np.ones(rows.shape[1])
-        gains[lit] = found.gains
+        gains[bright] = found.gains
         ends = dict.fromkeys(f"{gain:.3f}" for gain in (found.gains.min(), found.gains.max()))
         sentence = (
             f"The rows' ends are air. They show a flux of {' to '.join(ends)} times the flat "

@@ -164,12 +164,13 @@ class Tree:
             yield from self._sources(source, f"{inner} in {path.name}", depth - 1)
 
     def number(self, name: str) -> float | None:
-        """A data set that holds one finite number."""
-        stored = self.array(name)
-        if stored is None or np.prod(stored.shape) != 1:
+        """A data set that holds one finite number. Such are optional, so a bad one is none."""
+        try:
+            stored = self.array(name)
+            value = stored.load().item() if stored and np.prod(stored.shape) == 1 else np.nan
+        except ValueError:
             return None
-        value = float(stored.load().item())
-        return value if np.isfinite(value) else None
+        return float(value) if np.isfinite(value) else None
 
     def text(self, name: str) -> str:
         """A data set that holds one short text, or nothing."""
@@ -187,8 +188,11 @@ class Tree:
         unit = self.attribute(name, "units").casefold().replace("metre", "meter")
         if (cm := _CM.get(re.sub("(?<=er|on)s$", "", unit))) is None:
             return None
-        if not 1e-9 < (size := (self.number(name) or 0) * cm) < 100:
-            raise ValueError(f"{name} must be one length: give it with --bin-size")
+        # Programs write 0 for a size that they do not know.
+        if not (size := (self.number(name) or 0) * cm):
+            return None
+        if not 1e-9 < size < 100:
+            raise ValueError(f"{name} is {size:g} cm, but must be a pixel's size: give --bin-size")
         return size
 
 
