@@ -123,13 +123,13 @@ def warn_of_endings(
         story = f"The image does not explain the data: {why}"
     elif options.method == "osem" and options.prior is None:
         story = (
-            f"It diverged from the most likely image within {steps} passes, and the best is "
-            "returned: take fewer subsets, such as 1, or least squares if the operator has "
+            f"It diverged from the most likely image within {steps} iterations, and the best "
+            "is returned: take fewer subsets, such as 1, or least squares if the operator has "
             "negative weights"
         )
     else:
         story = (
-            f"The residual is {worst.residuals[-1]:.1e} after {steps} steps, above "
+            f"The residual is {worst.residuals[-1]:.1e} after {steps} iterations, above "
             f"tol={options.tol or linear.TOL:g}. {_remedy(inverter, data, given, options, worst)}"
         )
     if options.method != "osem" and any(map(optical_depth.is_opaque, inverter.band_limited_maps())):
@@ -156,7 +156,7 @@ def _why_unexplained(inverter: Inverter, data: Array, given: Arrays, options: Op
 def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, worst: Ending) -> str:
     is_exhausted = worst.outcome is Outcome.EXHAUSTED
     what = "It reached maxiter" if is_exhausted else f"It {worst.outcome.value}"
-    more_steps = "More steps would get closer, since it reached maxiter"
+    more_steps = "More iterations would get closer, since it reached maxiter"
     if options.prior is not None:
         return more_steps if is_exhausted else f"{what}: check that the adjoint is exact"
     if worst.outcome is Outcome.DIVERGED:

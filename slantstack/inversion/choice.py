@@ -173,7 +173,8 @@ def _measured_osem(inverter: Inverter, asked: Options, sample: Sample) -> tuple[
     passes, width = asked.maxiter, asked.smoothing if len(inverter.core.image_shape) > 1 else 0.0
     if not sample.items or (passes is not None and width is not None):
         return plain, "OSEM runs"
-    found = [name for name, value in (("passes", passes), ("smoothing", width)) if value is None]
+    settings = {"number of iterations": passes, "smoothing": width}
+    found = [name for name, value in settings.items() if value is None]
     passes, width = splitting.best_stop(sample, plain.subsets, passes, width)
     answer = f"OSEM runs with the {' and the '.join(found)} that did best on two halves of them"
     return plain._replace(maxiter=passes, smoothing=width), answer

@@ -91,7 +91,7 @@ def warn_if_mismatched(core: Core) -> None:
     back = krylov.dot(image, core.adjoint(data))
     if abs(there - back) > _MISMATCH * abs(there):
         errors.warn(
-            f"the adjoint of {core.name} is not the transpose of its forward: <A x, y> and "
-            f"<x, A* y> differ by {abs(there - back) / abs(there):.1%}, so the solvers may stall "
+            f"the adjoint of {core.name} is not the transpose of its forward: <T f, g> and "
+            f"<f, T* g> differ by {abs(there - back) / abs(there):.1%}, so the solvers may stall "
             "or settle on another image"
         )

@@ -50,7 +50,7 @@ def test_rows_of_air_in_a_noisy_scan_are_empty(rng):
 @pytest.mark.parametrize("options", [{}, {"prior": ss.TotalVariation(1e-4), "tol": 1e-3}])
 def test_more_steps_get_closer(rng, options):
     op, image = attenuated(linogram(12)), rng.random((12, 12))
-    short = warned("More steps", ss.reconstruct, op, op @ image, maxiter=2, **options)
+    short = warned("More iterations", ss.reconstruct, op, op @ image, maxiter=2, **options)
     assert (short.outcomes, short.converged) == ("exhausted", False)
     assert error(ss.reconstruct(op, op @ image, **options).image, image) < error(short.image, image)
 

@@ -149,7 +149,8 @@ def test_results_do_not_depend_on_workers_or_callback(rng):
 def test_stopping_short_warns(rng):
     op = ss.Radon(linogram(8))
     data = op.forward(rng.random((2, 8, 8)) * [[[0]], [[1]]])
-    with pytest.warns(ss.ConvergenceWarning, match="on 1 of 2 slices.* 2 steps.*reached maxiter$"):
+    message = "on 1 of 2 slices.* 2 iterations.*reached maxiter$"
+    with pytest.warns(ss.ConvergenceWarning, match=message):
         result = ss.reconstruct(op, data, maxiter=2)
     assert (result.converged, result.iterations) == (False, 2)
     with pytest.warns(ss.ConvergenceWarning, match="the default method suits these data better"):
