@@ -13,25 +13,44 @@ from fractional_fft.chirp import Chirp
 
 
 class FractionalFFT:
-    """A reusable plan for the fractional Fourier transform, (31) of Bal and Moireau.
+    r"""A reusable plan for the fractional Fourier transform.
 
-        y[k] = sum_j x[j] exp(-2 pi i alpha j k),    j < n,  k < m
+    Calling the plan on an array :math:`x` of length :math:`n` computes
 
-    `alpha = 1 / n` is the DFT. A row costs two FFTs of length about `n + m`. Single precision
-    input gives complex64, and all else complex128. A plan pickles, and threads may share it.
+    .. math::
+
+        y_k = \sum_{j=0}^{n-1} x_j \, e^{-2 \pi i \alpha j k}, \qquad k = 0, \ldots, m - 1.
+
+    With :math:`\alpha = 1 / n` this is the DFT. Input in single precision gives complex64, and all
+    other input gives complex128. A plan can be pickled, and threads may share it.
 
     Parameters
     ----------
-    n
-        The input's length.
-    alpha
-        A real number, or an array that broadcasts against the input's other axes.
-    m
-        The output's length; n if not given.
-    centered
-        Start j at `-(n // 2)` and k at `-(m // 2)`.
-    workers
-        Threads; every core if not given.
+    n : int
+        The length of the input.
+    alpha : float or array_like
+        The step in frequency, in cycles per sample. Give a real number, or an array that broadcasts
+        against the other axes of the input.
+    m : int, optional
+        The length of the output. The default is `n`.
+    centered : bool, optional
+        If True, :math:`j` starts at `-(n // 2)` and :math:`k` at `-(m // 2)`. By default both start
+        at 0.
+    workers : int, optional
+        The number of threads. By default all cores are used.
+
+    See Also
+    --------
+    fractional_fft.fracfft : Compute one transform without keeping a plan.
+
+    Notes
+    -----
+    Each row costs two FFTs of length about :math:`n + m`. The transform is equation (31) of [1]_.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------
@@ -61,20 +80,50 @@ class FractionalFFT:
 
     @property
     def n(self) -> int:
-        """The input's length."""
+        """The length of the input."""
         return len(self._inputs)
 
     @property
     def m(self) -> int:
-        """The output's length."""
+        """The length of the output."""
         return len(self._outputs)
 
     def __call__(self, x: ArrayLike, *, axis: int = -1) -> Array:
-        """Transforms `x`, which has n points along `axis`."""
+        """Transform an array along one axis.
+
+        Parameters
+        ----------
+        x : array_like
+            The input, which must have `n` points along `axis`.
+        axis : int, optional
+            The axis to transform. The default is the last.
+
+        Returns
+        -------
+        ndarray
+            The complex transform, with `m` points along `axis`.
+        """
         return self._run("x", x, axis, adjoint=False)
 
     def adjoint(self, y: ArrayLike, *, axis: int = -1) -> Array:
-        """`x[j] = sum_k y[k] exp(+2 pi i alpha j k)`, for `y` with m points along `axis`."""
+        r"""Apply the conjugate transpose of the transform along one axis.
+
+        .. math::
+
+            x_j = \sum_k y_k \, e^{+2 \pi i \alpha j k}
+
+        Parameters
+        ----------
+        y : array_like
+            The input, which must have `m` points along `axis`.
+        axis : int, optional
+            The axis to transform. The default is the last.
+
+        Returns
+        -------
+        ndarray
+            The complex result, with `n` points along `axis`.
+        """
         return self._run("y", y, axis, adjoint=True)
 
     def __repr__(self) -> str:
@@ -141,9 +190,49 @@ def fracfft(
     centered: bool = False,
     workers: int | None = None,
 ) -> Array:
-    """`y[k] = sum_j x[j] exp(-2 pi i alpha j k)` along `axis`, for `k < m`, in O(m log m) a row.
+    r"""Compute the fractional Fourier transform along one axis.
 
-    The arguments are those of `FractionalFFT`, which saves the set-up when there are many calls.
+    For an input of length :math:`n`, the transform is
+
+    .. math::
+
+        y_k = \sum_{j=0}^{n-1} x_j \, e^{-2 \pi i \alpha j k}, \qquad k = 0, \ldots, m - 1.
+
+    Parameters
+    ----------
+    x : array_like
+        The input, real or complex.
+    alpha : float or array_like
+        The step in frequency, in cycles per sample. Give a real number, or an array that broadcasts
+        against the other axes of `x`.
+    m : int, optional
+        The length of the output. By default it is that of the input.
+    axis : int, optional
+        The axis to transform. The default is the last.
+    centered : bool, optional
+        If True, :math:`j` starts at `-(n // 2)` and :math:`k` at `-(m // 2)`. By default both start
+        at 0.
+    workers : int, optional
+        The number of threads. By default all cores are used.
+
+    Returns
+    -------
+    ndarray
+        The transform, with `m` points along `axis`. It is complex64 for input in single precision,
+        and complex128 otherwise.
+
+    See Also
+    --------
+    fractional_fft.FractionalFFT : A plan that saves the set-up when there are many calls.
+
+    Notes
+    -----
+    Each row costs :math:`O((n + m) \log(n + m))`. The transform is equation (31) of [1]_.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------

@@ -21,11 +21,27 @@ _listener = contextvars.ContextVar[Listener | None]("listener", default=None)
 
 
 class AccuracyWarning(UserWarning):
-    """A result may be less accurate than was asked for; the message says why."""
+    """A warning that a result may be less accurate than you asked for.
+
+    The message says why, for instance that `tol` is out of reach or that the data reach the edge of
+    the detector.
+
+    See Also
+    --------
+    slantstack.ConvergenceWarning : The warning that a solver stopped short.
+    """
 
 
 class ConvergenceWarning(AccuracyWarning):
-    """A solver stopped before it reached its tolerance."""
+    """A warning that a solver stopped before it reached its tolerance.
+
+    It is a subclass of `AccuracyWarning`, so a filter for that warning catches this one too.
+
+    See Also
+    --------
+    slantstack.AccuracyWarning : The warning that a result may be less accurate than you asked for.
+    slantstack.Result : The image and the report that a reconstruction returns.
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -33,7 +33,7 @@ class Geometry(ABC):
     """An image and the rays that measure it. Immutable; equal when the rays are."""
 
     n: int
-    """The image's side; of a rectangle, the longer one."""
+    """The number of pixels along a side of the image, or along the longer side of a rectangle."""
     pixel_size: float
     views: int
     bins: int
@@ -48,26 +48,46 @@ class Geometry(ABC):
 
     @property
     def image_shape(self) -> tuple[int, int]:
-        """`(rows, columns)`."""
+        """The shape of an image, `(rows, columns)`."""
         return self._rectangle or (self.n, self.n)
 
     @property
     def data_shape(self) -> tuple[int, int]:
-        """`(views, bins)`."""
+        """The shape of the data of one image, `(views, bins)`."""
         return self.views, self.bins
 
     def points(self) -> tuple[Array, Array]:
-        """The pixels' centres `x, y`, each an image: x runs to the right, and row 0 is the top."""
+        """Return the coordinates of the centres of the pixels.
+
+        The x axis points to the right and the y axis up, so row 0 is the top of the image.
+
+        Returns
+        -------
+        x, y : ndarray
+            The coordinates, each of shape `(rows, columns)`, in the unit of `pixel_size`.
+        """
         memory.require(16 * math.prod(self.image_shape), f"a grid of n={self._rectangle or self.n}")
         up, across = (centred(side) * self.pixel_size for side in self.image_shape)
         x, y = np.meshgrid(across, up[::-1])
         return x, y
 
     def rays(self) -> tuple[Array, Array]:
-        """`theta, s`, each `(views, bins)`.
+        r"""Return the direction and the offset of every ray.
 
-        A ray is the line `s (-sin theta, cos theta) + t (cos theta, sin theta)`, and photons
-        travel towards rising t.
+        The ray :math:`(\theta, s)` is the line
+
+        .. math::
+
+            x(t) = s \, (-\sin\theta, \cos\theta) + t \, (\cos\theta, \sin\theta),
+
+        and photons travel along it towards increasing :math:`t`.
+
+        Returns
+        -------
+        theta : ndarray
+            The direction of each ray in radians, of shape `(views, bins)`.
+        s : ndarray
+            The offset of each ray in the unit of `pixel_size`, of shape `(views, bins)`.
         """
         memory.require(16 * self.views * self.bins, f"{self.views} views of {self.bins} bins")
         return self._rays()

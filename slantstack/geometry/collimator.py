@@ -55,20 +55,32 @@ TYPICAL = {
 
 @dataclass(frozen=True)
 class Collimator:
-    """A Gaussian blur that grows with the distance d from the collimator's face.
+    r"""The blur of a parallel-hole collimator, which grows with the distance from its face.
 
-        standard deviation = hypot(sigma + slope * d, intrinsic)
+    The blur is a Gaussian. At the distance :math:`d` from the face, its standard deviation is
 
-    Photons that pass through the septa are not modelled.
+    .. math::
+
+        \sqrt{(\mathrm{sigma} + \mathrm{slope} \cdot d)^2 + \mathrm{intrinsic}^2}.
+
+    Photons that penetrate the septa are not modelled.
 
     Parameters
     ----------
-    slope
-        A pure number, such as 0.02.
-    sigma
-        At the face, in the unit of the geometry's lengths.
-    intrinsic
-        The detector's own standard deviation, in the same unit.
+    slope : float
+        How much the standard deviation grows per unit of distance. It is a pure number, such as
+        0.02.
+    sigma : float
+        The standard deviation of the collimator's blur at its face, in the unit of the geometry's
+        `pixel_size`.
+    intrinsic : float, optional
+        The standard deviation of the detector's own blur, in the same unit. The default is 0.
+
+    See Also
+    --------
+    slantstack.Collimator.typical : Look up a typical collimator by its class.
+    slantstack.Collimator.from_holes : Compute the blur from the size of the holes.
+    slantstack.Camera : A model of a gamma camera, with attenuation and collimator blur.
 
     Examples
     --------
@@ -100,22 +112,39 @@ class Collimator:
         *,
         intrinsic: float = 0.0,
     ) -> Self:
-        """The blur of parallel holes, in cm, so for a geometry in cm.
+        r"""Compute the blur of a collimator from the size of its holes.
 
-            full width at half maximum = diameter * (1 + d / (length - 2 / mu))
+        For holes of diameter :math:`D` and length :math:`L`, the full width at half maximum at the
+        distance :math:`d` from the face is
 
-        Photons cut the septa's corners, whose attenuation is mu, so the holes act as shorter ones.
+        .. math::
+
+            D \left( 1 + \frac{d}{L - 2 / \mu} \right),
+
+        where :math:`\mu` is the attenuation coefficient of the septa. Photons cut through the
+        corners of the septa, so the holes act as if they were shorter by :math:`2 / \mu`.
 
         Parameters
         ----------
-        diameter, length
-            Of a hole, in cm.
-        energy
-            Of the photons, from 20 to 600 keV.
-        material
-            Of the septa: "lead" or "tungsten".
-        intrinsic
-            The detector's own standard deviation, in cm.
+        diameter : float
+            The diameter of a hole, in cm.
+        length : float
+            The length of a hole, in cm.
+        energy : float
+            The energy of the photons in keV, from 20 to 600.
+        material : {"lead", "tungsten"}, optional
+            The material of the septa. The default is lead.
+        intrinsic : float, optional
+            The standard deviation of the detector's own blur, in cm. The default is 0.
+
+        Returns
+        -------
+        Collimator
+            The blur. Its lengths are in cm, so use it with a geometry in cm.
+
+        See Also
+        --------
+        slantstack.Collimator.typical : Look up a typical collimator by its class.
 
         Examples
         --------
@@ -137,16 +166,31 @@ class Collimator:
 
     @classmethod
     def typical(cls, name: str, energy: float | None = None) -> Self:
-        """A typical collimator of its class on a NaI camera, in cm. Makers' own ones differ.
+        """Return a typical collimator of a given class, on a camera with a NaI crystal.
 
-        It warns if the septa are too thin for the energy.
+        The collimators of different makers differ, so yours may blur more or less than this one.
 
         Parameters
         ----------
-        name
-            "LEHR", "MEGP" or "HEGP", in either case.
-        energy
-            Of the photons in keV; 140, 208 or 364 if not given.
+        name : {"LEHR", "MEGP", "HEGP"}
+            The class of the collimator, in upper or lower case.
+        energy : float, optional
+            The energy of the photons in keV. The default is 140 for "LEHR", 208 for "MEGP" and 364
+            for "HEGP".
+
+        Returns
+        -------
+        Collimator
+            The blur. Its lengths are in cm, so use it with a geometry in cm.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the septa are too thin for this energy.
+
+        See Also
+        --------
+        slantstack.Collimator.from_holes : Compute the blur from the size of the holes.
 
         Examples
         --------
@@ -168,7 +212,18 @@ class Collimator:
         return cls.from_holes(diameter, length, energy, intrinsic=intrinsic)
 
     def blur(self, distance: ArrayLike) -> Array:
-        """The standard deviation at these distances."""
+        """Compute the standard deviation of the blur at given distances from the face.
+
+        Parameters
+        ----------
+        distance : array_like
+            The distances from the face of the collimator, in the unit of `sigma`.
+
+        Returns
+        -------
+        ndarray
+            The standard deviation at each distance, in the same unit.
+        """
         return np.asarray(np.hypot(self.sigma + self.slope * np.asarray(distance), self.intrinsic))
 
 

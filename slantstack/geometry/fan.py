@@ -12,30 +12,63 @@ from slantstack.geometry.base import Geometry, Size, centred, corner_radius
 
 
 class FanBeam(Geometry):
-    """Views whose rays spread from a focus on a circle. Photons travel away from the focus.
+    r"""A geometry whose rays spread from a focus that moves on a circle.
 
-    With `u = (k - (bins - 1) / 2 - axis_offset) * spacing`, bin k lies at the angle `sigma = u`
-    from the central ray, or `arctan(u / focal_length)` on a flat detector. Its ray has
-    `theta = angle + sigma` and `s = focal_length * sin(sigma)`: (8) of You, Zeng and Liang.
+    Photons travel away from the focus. The geometry cannot be changed once it is made, and its
+    arguments are available as attributes of the same names.
 
     Parameters
     ----------
-    n
-        Pixels along a side of the image, or `(rows, columns)`.
-    angles
-        The direction of each view's central ray, in radians.
-    focal_length
-        From the origin to the focus, which must lie outside the image.
-    bins
-        Rays in a view.
-    spacing
-        In radians on an arc, and as a length at the origin on a flat detector.
-    detector
-        "arc" or "flat".
-    pixel_size
-        The side of a pixel, in the unit of all lengths.
-    axis_offset
-        How many bins the ray through the axis of rotation lies above the detector's middle.
+    n : int or tuple of int
+        The number of pixels along a side of a square image, or `(rows, columns)` for a rectangle.
+    angles : array_like
+        The direction of the central ray of each view, in radians.
+    focal_length : float
+        The distance from the origin to the focus, in the unit of `pixel_size`. The focus must lie
+        outside the image.
+    bins : int
+        The number of rays in a view.
+    spacing : float
+        The step from one bin to the next. On an arc it is an angle in radians. On a flat detector
+        it is a length, measured at the origin.
+    detector : {"arc", "flat"}, optional
+        The shape of the detector. The default is "arc".
+    pixel_size : float, optional
+        The side of a pixel, 1 by default. Its unit is the unit of all other lengths.
+    axis_offset : float, optional
+        How far the ray through the axis of rotation lies from the middle of the detector, counted
+        in bins towards the higher indices. The default is 0.
+
+    Attributes
+    ----------
+    n : int
+        The number of pixels along a side of the image. For a rectangle this is the longer side.
+    views : int
+        The number of views.
+
+    See Also
+    --------
+    slantstack.ParallelBeam : A geometry of parallel rays at any angles.
+    slantstack.Linogram : A geometry whose views are evenly spaced in slope.
+    slantstack.find_axis : Find the axis of rotation from the data.
+
+    Notes
+    -----
+    Bin :math:`k` has the coordinate `u = (k - (bins - 1) / 2 - axis_offset) * spacing`. With
+    :math:`F` the focal length, its angle from the central ray is :math:`\sigma = u` on an arc, and
+    :math:`\sigma = \arctan(u / F)` on a flat detector. In the view at the angle :math:`\beta`, its
+    ray has
+
+    .. math::
+
+        \theta = \beta + \sigma, \qquad s = F \sin\sigma.
+
+    This is equation (8) of [1]_.
+
+    References
+    ----------
+    .. [1] You, J., Zeng, G. L. and Liang, Z., "FBP algorithms for attenuated fan-beam projections",
+       Inverse Problems 21 (2005) 1179.
 
     Examples
     --------

@@ -15,30 +15,55 @@ from slantstack.geometry.base import centred
 
 @dataclass(frozen=True, init=False, repr=False)
 class TiltedOrbit:
-    """An n by n by n volume, and parallel views that circle an axis: Kunyansky's (2).
+    r"""A geometry of parallel views that circle a cubic volume at a tilt.
 
-    At the azimuth a and the elevation e, the line of a row r and a bin s is
+    Volumes have the shape `(n, n, n)` and are indexed as `(z, y, x)`. The coordinate z increases
+    with the first index, and each slice is an image with row 0 at the top. Data have the shape
+    `(views, rows, bins)`.
 
-        (-s sin a, s cos a, r) + t (cos a cos e, sin a cos e, sin e),
-
-    and photons travel towards rising t. s and r are centred and one pixel apart. Volumes are
-    `(z, y, x)`: z rises with the first index, and each slice is an image with row 0 at the top.
-    Data are `(views, rows, bins)`. An orbit is immutable, and equal to one with the same lines.
+    An orbit cannot be changed once it is made, and two orbits with the same lines are equal. Its
+    arguments are available as attributes of the same names.
 
     Parameters
     ----------
-    n
-        Voxels along a side of the volume.
-    azimuths
-        One for each view, in radians.
-    elevation
-        In radians, within pi / 2 of zero; one number or one for each view.
-    axis
-        "z", or "x" to read the components above as (y, z, x).
-    pixel_size
-        The side of a voxel, in the unit of all lengths.
-    rows, bins
-        The detector; if not given, every view sees the whole volume.
+    n : int
+        The number of voxels along a side of the volume.
+    azimuths : array_like
+        The azimuth of each view, in radians.
+    elevation : float or array_like
+        The angle between the lines and the plane of the orbit, in radians. Give one number, or one
+        for each view. Its magnitude must be below :math:`\pi / 2`.
+    axis : {"z", "x"}, optional
+        The axis that the views circle. The default is "z". With "x", read the three components of
+        the formula in the Notes as `(y, z, x)`.
+    pixel_size : float, optional
+        The side of a voxel, 1 by default. Its unit is the unit of all other lengths.
+    rows, bins : int, optional
+        The size of the detector. By default it is large enough for every view to see the whole
+        volume.
+
+    See Also
+    --------
+    slantstack.ExponentialRay : The exponential ray transform of a volume.
+    slantstack.phantoms.Phantom3D : A sum of balls, with exact projections.
+
+    Notes
+    -----
+    At the azimuth :math:`\varphi` and the elevation :math:`\psi`, the row at :math:`r` and the bin
+    at :math:`s` measure the line
+
+    .. math::
+
+        (-s \sin\varphi, \; s \cos\varphi, \; r)
+        + t \, (\cos\varphi \cos\psi, \; \sin\varphi \cos\psi, \; \sin\psi),
+
+    along which photons travel towards increasing :math:`t`. The values of :math:`s` and :math:`r`
+    are centred on zero and lie one pixel apart. These are the lines of equation (2) of [1]_.
+
+    References
+    ----------
+    .. [1] Kunyansky, L. A., "Inversion of the 3D exponential parallel-beam transform and the Radon
+       transform with angle-dependent attenuation", Inverse Problems 20 (2004) 1455.
 
     Examples
     --------
@@ -93,38 +118,53 @@ class TiltedOrbit:
 
     @property
     def azimuths(self) -> Array:
-        """One for each view, in radians."""
+        """The azimuth of each view, in radians."""
         return np.frombuffer(self._azimuths)
 
     @property
     def elevation(self) -> Array:
-        """One for each view, in radians."""
+        """The elevation of each view, in radians."""
         return np.frombuffer(self._elevation)
 
     @property
     def views(self) -> int:
-        """The number of azimuths."""
+        """The number of views, one for each azimuth."""
         return len(self.azimuths)
 
     @property
     def image_shape(self) -> tuple[int, int, int]:
-        """`(n, n, n)`."""
+        """The shape of a volume, `(n, n, n)`."""
         return self.n, self.n, self.n
 
     @property
     def data_shape(self) -> tuple[int, int, int]:
-        """`(views, rows, bins)`."""
+        """The shape of the data of one volume, `(views, rows, bins)`."""
         return self.views, self.rows, self.bins
 
     def points(self) -> tuple[Array, Array, Array]:
-        """The voxels' centres `x, y, z`, each `(n, n, n)`."""
+        """Return the coordinates of the centres of the voxels.
+
+        Returns
+        -------
+        x, y, z : ndarray
+            The coordinates, each of shape `(n, n, n)`, in the unit of `pixel_size`.
+        """
         memory.require(24 * self.n**3, f"a volume of n={self.n}")
         axis = centred(self.n) * self.pixel_size
         z, y, x = np.meshgrid(axis, axis[::-1], axis, indexing="ij")
         return x, y, z
 
     def lines(self) -> tuple[Array, Array]:
-        """`origin, direction`, each `(views, rows, bins, 3)` in x, y, z; t is 0 at the origin."""
+        """Return every measured line, in the form `origin + t * direction`.
+
+        Returns
+        -------
+        origin : ndarray
+            The point of each line at which :math:`t` is 0. The shape is `(views, rows, bins, 3)`,
+            and the last axis holds x, y and z.
+        direction : ndarray
+            The unit vector along each line, of the same shape.
+        """
         memory.require(48 * math.prod(self.data_shape), f"the lines of {self}")
         across, up, along = (vector[:, None, None] for vector in frames(self))
         s, r = (centred(count) * self.pixel_size for count in (self.bins, self.rows))

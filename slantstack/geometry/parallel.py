@@ -9,22 +9,58 @@ from slantstack.geometry.base import Geometry, Size, centred
 
 
 class Linogram(Geometry):
-    """Bal and Moireau's grid (27): even steps in slope and in offset, cone after cone.
+    r"""A geometry of parallel views that are evenly spaced in slope rather than in angle.
 
-    With `N = pad * n` (an odd n counts as n + 1), the first cone holds the lines
-    `y = (2 l / N) x + t` for `l = -N/2 .. N/2 - 1`, at the 2N offsets `t` that are half-integers
-    of pixels. Each further cone is the last one turned by 90 degrees. Data are `(4N, 2N)`.
+    The views form four cones, or sectors of 90 degrees. Within a cone, both the slopes and the
+    offsets of the lines advance in even steps. With `N = pad * n`, where an odd `n` counts as
+    `n + 1`, the data have the shape `(4 * N, 2 * N)`.
+
+    The geometry cannot be changed once it is made, and its arguments are available as attributes of
+    the same names.
 
     Parameters
     ----------
-    n
-        Pixels along a side of the image.
-    pixel_size
-        The side of a pixel, in the unit of all lengths.
-    half_scan
-        Keep the first two cones, from -45 to 135 degrees.
-    pad
-        2 is the paper's zero-padding, ZP=1.
+    n : int
+        The number of pixels along a side of the image, which is always square.
+    pixel_size : float, optional
+        The side of a pixel, 1 by default. Its unit is the unit of all other lengths.
+    half_scan : bool, optional
+        If True, keep only the first two cones, which run from -45 to 135 degrees. The default is
+        False.
+    pad : int, optional
+        A factor that multiplies the numbers of views and of bins. The default is 1.
+
+    Attributes
+    ----------
+    views : int
+        The number of views.
+    bins : int
+        The number of rays in a view.
+
+    See Also
+    --------
+    slantstack.ParallelBeam : A geometry of parallel rays at any angles.
+    slantstack.Radon : The Radon transform without attenuation.
+    slantstack.plot.linogram : Draw data against slope and offset.
+
+    Notes
+    -----
+    The first cone holds the lines
+
+    .. math::
+
+        y = \frac{2 l}{N} \, x + t, \qquad l = -N/2, \ldots, N/2 - 1,
+
+    at :math:`2N` offsets :math:`t`, which are half-integer numbers of pixels. Each further cone is
+    the previous one turned by 90 degrees.
+
+    This is the grid of equation (27) of [1]_. The zero-padding that the paper calls ZP=1 is
+    `pad=2`.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------
@@ -72,25 +108,43 @@ class Linogram(Geometry):
 
 
 class ParallelBeam(Geometry):
-    """A scanner's views: any angles in any order, on a detector of evenly spaced bins.
+    """A geometry of parallel rays at any angles, on a detector with evenly spaced bins.
 
-    Bin k lies at `s = (k - (bins - 1) / 2 - axis_offset) * bin_size`.
+    Bin `k` lies at the offset `s = (k - (bins - 1) / 2 - axis_offset) * bin_size`. The geometry
+    cannot be changed once it is made, and its arguments are available as attributes of the same
+    names.
 
     Parameters
     ----------
-    n
-        Pixels along a side of the image, or `(rows, columns)`.
-    angles
-        The photons' direction in each view, in radians from the x axis.
-    bins
-        n if not given, or the longer side of a rectangle. As on a square, oblique views then miss
-        the corners, which take `hypot(rows, columns)` bins.
-    bin_size
-        One pixel if not given.
-    pixel_size
-        The side of a pixel, in the unit of all lengths.
-    axis_offset
-        How many bins the axis of rotation lies above the detector's middle.
+    n : int or tuple of int
+        The number of pixels along a side of a square image, or `(rows, columns)` for a rectangle.
+    angles : array_like
+        The direction in which the photons travel in each view, in radians from the x axis. The
+        angles may come in any order.
+    bins : int, optional
+        The number of rays in a view. The default is `n`, or the longer side of a rectangle. Oblique
+        views then miss the corners of the image, and it takes `hypot(rows, columns)` bins to see
+        them.
+    bin_size : float, optional
+        The width of a bin, in the unit of `pixel_size`. The default is one pixel.
+    pixel_size : float, optional
+        The side of a pixel, 1 by default. Its unit is the unit of all other lengths.
+    axis_offset : float, optional
+        How far the axis of rotation lies from the middle of the detector, counted in bins towards
+        the higher indices. The default is 0.
+
+    Attributes
+    ----------
+    n : int
+        The number of pixels along a side of the image. For a rectangle this is the longer side.
+    views : int
+        The number of views.
+
+    See Also
+    --------
+    slantstack.FanBeam : A geometry whose rays spread from a focus.
+    slantstack.Linogram : A geometry whose views are evenly spaced in slope.
+    slantstack.find_axis : Find the axis of rotation from the data.
 
     Examples
     --------

@@ -37,22 +37,43 @@ class _yielding_property:
 
 
 class Operator(ABC):
-    """A linear map from images `(..., *image_shape)` to data `(..., *data_shape)`.
+    """A linear operator that maps images to data, and the base class of all transforms.
 
-    A subclass writes `forward` and `adjoint` for one item, as numpy arrays of its type. Callers
-    then get checks of their input, batches, complex values and dask arrays, and the operator works
-    with `reconstruct` and `autograd`. `op @ image` is `op.forward(image)`, and `other @ op` is the
-    operator that applies `op` first. `2 * op`, `op / 2`, `-op`, `op + other` and `op - other` are
-    operators too.
+    An operator :math:`T` maps an image :math:`f` of shape `(..., *image_shape)` to data
+    :math:`g = T f` of shape `(..., *data_shape)`. Any leading axes form a batch.
+
+    To define an operator of your own, write a subclass with `forward` and `adjoint` methods. Each
+    receives a single item, as a NumPy array of the operator's type. The base class then checks the
+    input and adds support for batches, complex values and Dask arrays. Your operator also works
+    with `reconstruct` and `slantstack.autograd`.
 
     Parameters
     ----------
-    image_shape, data_shape
-        Of one item. The views are the last axis but one of the data, or their only axis.
-    dtype
-        float64 or float32; complex128 or complex64 if real images have complex data.
-    workers
-        How many items of a batch may run at once, in threads; one if not given.
+    image_shape : tuple of int
+        The shape of one image.
+    data_shape : tuple of int
+        The shape of the data of one image. The views lie along the last axis but one, or along the
+        only axis if there is just one.
+    dtype : dtype, optional
+        The type in which the operator computes: float64 (the default) or float32. Give complex128
+        or complex64 if real images have complex data.
+    workers : int, optional
+        How many items of a batch may run at once, each in its own thread. By default they run one
+        at a time.
+
+    See Also
+    --------
+    slantstack.Radon : The Radon transform without attenuation.
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+
+    Notes
+    -----
+    Operators can be applied and combined much as matrices can:
+
+    - `op @ image` is the same as `op.forward(image)`.
+    - `other @ op` is the operator that applies `op` first and then `other`.
+    - `2 * op`, `op / 2`, `-op`, `op + other` and `op - other` are operators too.
 
     Examples
     --------
@@ -92,42 +113,77 @@ class Operator(ABC):
 
     @abstractmethod
     def forward(self, image: ArrayLike) -> Array:
-        """Projects images to data."""
+        """Apply the operator to an image, or to a batch of images.
+
+        Parameters
+        ----------
+        image : array_like
+            The image, of shape `(..., *image_shape)`.
+
+        Returns
+        -------
+        ndarray
+            The data, of shape `(..., *data_shape)`.
+        """
 
     @abstractmethod
     def adjoint(self, data: ArrayLike) -> Array:
-        """The conjugate transpose of `forward`. It is no inverse: see `reconstruct`."""
+        """Apply the conjugate transpose of `forward` to data.
+
+        The adjoint is not the inverse. To recover an image from its data, use `reconstruct`.
+
+        Parameters
+        ----------
+        data : array_like
+            The data, of shape `(..., *data_shape)`.
+
+        Returns
+        -------
+        ndarray
+            An image of shape `(..., *image_shape)`.
+        """
 
     @property
     def image_shape(self) -> Shape:
-        """The last axes of an image."""
+        """The shape of one image, without the axes of a batch."""
         return self._declared()[0][0]
 
     @property
     def data_shape(self) -> Shape:
-        """The last axes of its data."""
+        """The shape of the data of one image, without the axes of a batch."""
         return self._declared()[0][1]
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The real type in which it computes and answers."""
+        """The real type that sets the precision of the computation and of its results."""
         return checks.precision(self._declared()[1])
 
     @property
     def workers(self) -> int | None:
-        """The threads that it may use, as given."""
+        """The number of threads that the operator may use, or None if none was given."""
         return self._declared()[2]
 
     @_yielding_property
     def H(self) -> "Operator":
-        """The adjoint, as an operator from data to images."""
+        """The adjoint, as an operator that maps data to images."""
         return _Derived(algebra.Adjoint(core_of(self)))
 
     def subset(self, views: ArrayLike | slice) -> "Operator":
-        """The same physics on some views, given as indices, a mask or a slice.
+        """Restrict the operator to some of its views.
 
-        On a `ParallelBeam` or a `FanBeam`, a built-in operator gives one of its own class, which
-        computes only those views. Any other computes all and keeps some, unless it overrides this.
+        On a `ParallelBeam` or a `FanBeam`, a built-in operator returns an operator of its own
+        class, which computes only the chosen views. Any other operator computes all views and keeps
+        the chosen ones, unless it overrides this method.
+
+        Parameters
+        ----------
+        views : array_like or slice
+            The views to keep, given as indices, a boolean mask or a slice.
+
+        Returns
+        -------
+        Operator
+            An operator with the same physics on those views.
 
         Examples
         --------
@@ -186,12 +242,30 @@ class Operator(ABC):
         return Operator.__add__(self, Operator.__neg__(other))
 
     def norm(self) -> float:
-        """The largest singular value, to 0.1%: the most of `|op @ image| / |image|`.
+        r"""Estimate the norm of the operator, which is its largest singular value.
 
-        These are plain sums of squares, so it is in the data's unit over the image's. With a map
-        for each slice it is that of the whole volume. It comes from Golub and Kahan's
-        bidiagonalisation (SIAM Journal on Numerical Analysis 2, 1965), from a seeded start. That
-        takes about 10 projections and adjoints for a scanner, and under 200 for any operator.
+        .. math::
+
+            \|T\| = \max_{f \ne 0} \frac{\|T f\|}{\|f\|}
+
+        The norms on the right are the roots of plain sums of squares. If the operator has a map for
+        each slice, :math:`f` is the whole volume.
+
+        Returns
+        -------
+        float
+            The norm, accurate to 0.1%, in the unit of the data divided by that of the image.
+
+        Notes
+        -----
+        The estimate comes from Golub-Kahan bidiagonalisation [1]_, from a random start with a fixed
+        seed. It takes about 10 projections and adjoints for a scanner, and fewer than 200 for any
+        operator.
+
+        References
+        ----------
+        .. [1] Golub, G. and Kahan, W., "Calculating the singular values and pseudo-inverse of a
+           matrix", SIAM Journal on Numerical Analysis 2 (1965) 205.
 
         Examples
         --------
@@ -204,9 +278,13 @@ class Operator(ABC):
         return krylov.largest_singular_value(core, start)
 
     def aslinearoperator(self) -> "LinearOperator":
-        """The operator on flattened arrays, for scipy's solvers and for PyLops.
+        """Wrap the operator for use with the solvers of SciPy and PyLops.
 
-        Arrays are flattened in C order. With a map for each slice, a vector is the whole volume.
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            The same operator, acting on arrays that are flattened in C order. If there is a map for
+            each slice, one vector holds the whole volume.
 
         Examples
         --------
@@ -340,11 +418,38 @@ class BuiltIn(Operator):
         _tag(self)
 
     def forward(self, image: ArrayLike) -> Array:
-        """Projects images to data. A dask array gives a lazy one."""
+        """Project an image, or a batch of images.
+
+        Parameters
+        ----------
+        image : array_like
+            The image, of shape `(..., *image_shape)`.
+
+        Returns
+        -------
+        ndarray
+            The data, of shape `(..., *data_shape)`. If `image` is a Dask array, the result is a
+            lazy Dask array.
+        """
         return _project(self._core, image, to_data=True)
 
     def adjoint(self, data: ArrayLike) -> Array:
-        """The conjugate transpose of `forward`, to rounding. It is no inverse: see `fbp`."""
+        """Apply the conjugate transpose of `forward`, which is exact to rounding error.
+
+        The adjoint is not the inverse. To recover an image from its data, use `fbp` or
+        `reconstruct`.
+
+        Parameters
+        ----------
+        data : array_like
+            The data, of shape `(..., *data_shape)`.
+
+        Returns
+        -------
+        ndarray
+            An image of shape `(..., *image_shape)`. If `data` is a Dask array, the result is a lazy
+            Dask array.
+        """
         return _project(self._core, data, to_data=False)
 
     def subset(self, views: ArrayLike | slice) -> Operator:

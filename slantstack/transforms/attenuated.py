@@ -122,35 +122,74 @@ class AttenuatedCore(PlanarCore):
 
 
 class AttenuatedRadon(PlanarOperator):
-    """What a SPECT camera measures: sections 5 and 6.2 of Bal and Moireau.
+    r"""The attenuated Radon transform, which is what a SPECT camera measures.
 
-        data(theta, s) = integral of f(x(t)) exp(-integral of a(x(u)) du from t to +inf) dt
+    The transform :math:`R_a` integrates a source :math:`f` along each ray, and dims every point by
+    the attenuation :math:`a` that lies between it and the detector:
 
-    on the ray `x(t) = s (-sin theta, cos theta) + t (cos theta, sin theta)`. Images are
-    `(..., rows, columns)` and data `(..., views, bins)`.
+    .. math::
+
+        (R_a f)(\theta, s) = \int f(x(t)) \,
+        \exp\left( -\int_t^\infty a(x(u)) \, du \right) dt.
+
+    The ray is :math:`x(t) = s \, (-\sin\theta, \cos\theta) + t \, (\cos\theta, \sin\theta)`. Images
+    have the shape `(..., rows, columns)` and data the shape `(..., views, bins)`.
 
     Parameters
     ----------
-    geometry
-        The pixels and the rays.
-    attenuation
-        The map a, in the inverse unit of `pixel_size`; one image, or one for each slice of images
-        `(..., slices, rows, columns)`. It is copied. A dask array of maps is not: it is checked
-        chunk by chunk, and with data that are a dask array too, each task reads its own.
-    algorithm
-        "spectral" is exact to rounding, in O(n^3 log n). "fourier" takes N slant stacks, from the
-        Fourier series (66) of the weight. "cascade" merges strips of columns, in O(n^2 log n) with
-        its set-up. "auto" takes the cheapest that meets `tol`.
-    tol
-        The relative error of `forward` on smooth images; 1e-3 if not given. It is an aim and not a
-        bound. An `AccuracyWarning` says when it is out of reach.
-    terms
-        N for "fourier", odd. With neither `terms` nor `tol` it is the paper's 21, which on a sharp
-        chest is wrong by a few percent: see `estimated_error`.
-    coarse
-        For "fourier", find the series on a grid of n^(2/3) pixels on the shorter side.
-    dtype, workers
-        As for `Radon`.
+    geometry : Linogram, ParallelBeam or FanBeam
+        The pixels of the image and the rays that cross it.
+    attenuation : array_like
+        The attenuation map :math:`a`, in the inverse unit of `pixel_size`. Give one image, or one
+        for each slice of a volume of shape `(..., slices, rows, columns)`. The map is copied,
+        unless it is a Dask array of several maps. Such an array is checked chunk by chunk, and if
+        the data are a Dask array too, each task reads only its own maps.
+    algorithm : {"auto", "spectral", "fourier", "cascade"}, optional
+        How the transform is computed; the Notes describe the choices. The default, "auto", takes
+        the cheapest algorithm that meets `tol`.
+    tol : float, optional
+        The relative error of `forward` to aim for on smooth images. The default is 1e-3. It is an
+        aim rather than a bound.
+    terms : int, optional
+        The number of terms in the series of the "fourier" algorithm, which must be odd. If you give
+        neither `terms` nor `tol`, that algorithm takes 21 terms. On a chest with sharp edges these
+        leave an error of a few percent, so check `estimated_error`.
+    coarse : bool, optional
+        If True, the "fourier" algorithm finds its series on a coarse grid, with :math:`n^{2/3}`
+        pixels along the shorter side. The default is False.
+    dtype : dtype, optional
+        The precision of the computation and of its results: float64 (the default) or float32.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the `tol` that you give is out of reach.
+
+    See Also
+    --------
+    slantstack.Radon : The Radon transform without attenuation.
+    slantstack.ExponentialRadon : The exponential Radon transform of an image.
+    slantstack.Camera : A model of a gamma camera, with attenuation and collimator blur.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.Operator : The base class of all transforms, with the methods that they share.
+
+    Notes
+    -----
+    There are three algorithms:
+
+    - "spectral" is exact to rounding error, and costs :math:`O(n^3 \log n)`.
+    - "fourier" expands the weight in a Fourier series, and costs one slant stack for each term.
+    - "cascade" merges strips of columns, and costs :math:`O(n^2 \log n)` including its set-up.
+
+    The transform follows sections 5 and 6.2 of [1]_. The Fourier series is equation (66) of that
+    paper, which calls the number of terms :math:`N` and uses 21.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------
@@ -201,7 +240,7 @@ class AttenuatedRadon(PlanarOperator):
 
     @property
     def attenuation(self) -> Array:
-        """The map, read-only."""
+        """The attenuation map, as a read-only array in the inverse unit of `pixel_size`."""
         every = np.asarray(self._core.maps)
         maps: Array = every.view() if self._core.slices else every[0]
         maps.flags.writeable = False
@@ -209,35 +248,58 @@ class AttenuatedRadon(PlanarOperator):
 
     @property
     def algorithm(self) -> str:
-        """The algorithm in use, never "auto"."""
+        """The name of the algorithm in use, which is never "auto"."""
         return self._core.choice.algorithm
 
     @property
     def terms(self) -> int | None:
-        """N, if the algorithm is "fourier"."""
+        """The number of terms of the "fourier" algorithm, or None for another algorithm."""
         return self._core.choice.terms
 
     @property
     def estimated_error(self) -> float:
-        """The relative error of `forward`, for the worst slice.
+        """The estimated relative error of `forward`, for the worst slice.
 
-        It is measured on first use, against the spectral algorithm, with a smooth image that fills
-        the body. It leaves out the error of drawing a sharp object in pixels.
+        It is measured on first use, by projecting a smooth image that fills the body and comparing
+        the result with that of the spectral algorithm. It does not include the error of drawing a
+        sharp object in pixels.
         """
         return self._core.chooser.error(self._core.choice)
 
     def derivative(self, image: ArrayLike) -> Operator:
-        """The derivative of `forward(image)` by the map: from a change `da` to that of the data.
+        r"""Differentiate the data of an image with respect to the attenuation map.
 
-            d data(theta, s) = -integral of da(x(t)) C(t) dt
+        A small change :math:`\delta a` of the map changes the data :math:`g = R_a f` by
 
-        `C(t)` is the part of the ray's datum that was emitted behind `x(t)`, and `da` is in the
-        map's unit. It differentiates the algorithm in use, and its `adjoint` is exact: applied to
-        `forward(image) - data`, that is the gradient of half the squared misfit, at the cost of
-        a few projections.
+        .. math::
 
-        The image is copied. Each image of a batch has its own change of the map, so changes end
-        with the shape of `image`. Where images share a map, sum the gradient over them.
+            \delta g(\theta, s) = -\int \delta a(x(t)) \, C(t) \, dt,
+
+        where :math:`C(t)` is the part of the ray's measured value that was emitted behind the point
+        :math:`x(t)`.
+
+        Parameters
+        ----------
+        image : array_like
+            The source :math:`f`, of shape `(..., rows, columns)`. It is copied.
+
+        Returns
+        -------
+        Operator
+            The linear operator that maps :math:`\delta a`, in the unit of the map, to
+            :math:`\delta g`. Each image of a batch has its own change of the map, so the last axes
+            of :math:`\delta a` must have the shape of `image`.
+
+        See Also
+        --------
+        slantstack.autograd.forward : Apply an operator to a tensor.
+
+        Notes
+        -----
+        The result is the derivative of the algorithm in use, and its adjoint is exact. Applying
+        that adjoint to `forward(image) - data` gives the gradient of half the squared misfit with
+        respect to the map, at the cost of a few projections. If several images share one map, sum
+        the gradient over them.
 
         Examples
         --------

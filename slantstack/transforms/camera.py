@@ -188,37 +188,66 @@ def _warn_of_lengths(core: CameraCore, collimator: Collimator) -> None:
 
 
 class Camera(Stored):
-    """What a gamma camera measures of a volume, with attenuation and its collimator's blur.
+    r"""A model of a gamma camera that sees a volume through attenuation and collimator blur.
 
-        data(z, theta, s) = integral over t of  G_d * [f exp(-integral of a from t to +inf)]
+    The source :math:`f` is attenuated by the map :math:`a`, blurred, and summed along the rays:
 
-    on the rays of `AttenuatedRadon`, and in its units. G_d is the collimator's Gaussian over s and
-    z, at the distance `d = max(radius - t, 0)`. Volumes are `(..., slices, rows, columns)` and
-    data `(..., slices, views, bins)`. Voxels are interpolated linearly, so no weight is negative
-    and the error is of second order. A view costs O(slices n^2), whatever the blur.
+    .. math::
+
+        g(z, \theta, s) = \int G_d * \left[ f \,
+        \exp\left( -\int_t^\infty a \, du \right) \right] dt.
+
+    Here :math:`G_d` is the collimator's Gaussian in :math:`s` and :math:`z`, at the distance
+    :math:`d = \max(\mathrm{radius} - t, 0)` from its face. The rays and the units are those of
+    `AttenuatedRadon`. Volumes have the shape `(..., slices, rows, columns)` and data the shape
+    `(..., slices, views, bins)`.
 
     Parameters
     ----------
-    geometry
+    geometry : ParallelBeam
         The pixels and the rays of each slice.
-    slices
-        The detector's rows. The volume has a slice for each, and those of `margin`.
-    attenuation
-        The map, in the inverse unit of `pixel_size`; one image, one for each slice, or one for
-        each row, whose first and last then serve for the margin too. It is copied.
-    radius
-        From the axis to the collimator's face; one number, or one for each view. It warns if that
-        is implausible, or inside the map's body.
-    collimator
-        No blur if not given. It warns if the blur is implausible.
-    margin
-        The volume has so many more slices at each end, for a body that goes on beyond the detector
-        and is blurred into its outer rows. "auto" is as far as the blur reaches. They are solved
-        for, but hardly measured, so cut them off afterwards. Nothing lies beyond them.
-    slice_spacing
-        One pixel if not given.
-    dtype, workers
-        As for `Radon`.
+    slices : int
+        The number of rows of the detector. The volume has one slice for each row, plus the slices
+        of `margin`.
+    attenuation : array_like, optional
+        The attenuation map, in the inverse unit of `pixel_size`. Give one image for all slices, one
+        for each slice of the volume, or one for each row of the detector. In the last case the
+        first and the last map also serve for the margin. The map is copied. By default there is no
+        attenuation.
+    radius : float or array_like
+        The distance from the axis of rotation to the face of the collimator, in the unit of
+        `pixel_size`. Give one number, or one for each view.
+    collimator : Collimator, optional
+        The blur of the collimator. By default there is no blur.
+    slice_spacing : float, optional
+        The distance between slices, in the unit of `pixel_size`. The default is one pixel.
+    margin : int or "auto", optional
+        The number of extra slices at each end of the volume, 0 by default. Use a margin if the body
+        continues beyond the detector and is blurred into its outer rows. "auto" adds as many slices
+        as the blur reaches. The extra slices are solved for but hardly measured, so cut them off
+        afterwards. The model assumes that nothing lies beyond them.
+    dtype : dtype, optional
+        The precision of the computation and of its results: float64 (the default) or float32.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    Warns
+    -----
+    AccuracyWarning
+        If there is a collimator, and its blur or the radius is implausible, or the radius lies
+        inside the body that the map shows.
+
+    See Also
+    --------
+    slantstack.Collimator : The blur of a parallel-hole collimator.
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.Operator : The base class of all transforms, with the methods that they share.
+
+    Notes
+    -----
+    Voxels are interpolated linearly, so no weight is negative and the error is of second order. One
+    view costs :math:`O(\mathrm{slices} \cdot n^2)`, however wide the blur is.
 
     Examples
     --------
@@ -257,32 +286,32 @@ class Camera(Stored):
 
     @property
     def geometry(self) -> ParallelBeam:
-        """The pixels and the rays."""
+        """The geometry that describes the pixels and the rays of each slice."""
         return self._core.geometry
 
     @property
     def attenuation(self) -> Array | None:
-        """The map, read-only."""
+        """The attenuation map as a read-only array, or None if there is no attenuation."""
         return self._core.attenuation
 
     @property
     def radius(self) -> Array:
-        """One for each view, read-only."""
+        """The distance from the axis to the collimator in each view, as a read-only array."""
         return self._core.radius
 
     @property
     def collimator(self) -> Collimator | None:
-        """The blur."""
+        """The blur of the collimator, or None if there is no blur."""
         return self._core.collimator
 
     @property
     def slice_spacing(self) -> float:
-        """In the unit of `pixel_size`."""
+        """The distance between slices, in the unit of `pixel_size`."""
         return self._core.slice_spacing
 
     @property
     def margin(self) -> int:
-        """The slices beyond each end of the detector."""
+        """The number of slices that the volume has beyond each end of the detector."""
         return self._core.margin
 
     def _values(self) -> State:

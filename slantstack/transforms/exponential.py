@@ -83,27 +83,60 @@ def _frozen(values: Array) -> Array:
 
 
 class ExponentialRadon(PlanarOperator):
-    """Line integrals with the weight `exp(mu t)`, section 6.1 of Bal and Moireau.
+    r"""The exponential Radon transform, which integrates along rays with an exponential weight.
 
-        data(theta, s) = integral of f(s theta_perp + t theta) exp(mu t) dt
+    The data of an image :math:`f` are
 
-    It is the attenuated transform of a convex body of uniform attenuation, once the data have been
-    through `exponential_data`. Shapes and units are those of `Radon`. For a real mu the weight is
-    expanded as in (63) and (64), so the cost is `terms` slant stacks. With a complex mu it is (10)
-    of Kunyansky, and the cost is O(n^2 log n) however large the imaginary part.
+    .. math::
+
+        g(\theta, s) = \int f(x(t)) \, e^{\mu t} \, dt
+
+    on the ray :math:`x(t) = s \, (-\sin\theta, \cos\theta) + t \, (\cos\theta, \sin\theta)`. This
+    is the attenuated transform of a convex body with uniform attenuation, once the measured data
+    have been converted by `exponential_data`.
+
+    Images have the shape `(..., rows, columns)` and data the shape `(..., views, bins)`. The length
+    :math:`t` is in the unit of `pixel_size`.
 
     Parameters
     ----------
-    geometry
-        The pixels and the rays.
-    mu
-        In the inverse unit of `pixel_size`; real or complex, one number or one for each view.
-    tol
-        The bound on the weight's relative error; rounding if not given.
-    terms
-        The length of the series, instead, for a real mu.
-    dtype, workers
-        As for `Radon`.
+    geometry : Linogram, ParallelBeam or FanBeam
+        The pixels of the image and the rays that cross it.
+    mu : float, complex or array_like
+        The coefficient :math:`\mu`, in the inverse unit of `pixel_size`. It may be real or complex.
+        Give one number, or one for each view. A `FanBeam` takes only one number.
+    tol : float, optional
+        A bound on the relative error of the weight. The default is rounding error.
+    terms : int, optional
+        The number of terms in the series for the weight, which you can give in place of `tol` if
+        `mu` is real. By default it follows from `tol`.
+    dtype : dtype, optional
+        The precision of the computation and of its results: float64 (the default) or float32.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    See Also
+    --------
+    slantstack.exponential_data : Convert the data of a uniform convex body to exponential data.
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+    slantstack.ExponentialRay : The exponential ray transform of a volume.
+    slantstack.Operator : The base class of all transforms, with the methods that they share.
+
+    Notes
+    -----
+    For a real :math:`\mu`, the weight is expanded in a series, and the cost is one slant stack for
+    each term. This follows section 6.1 and equations (63) and (64) of [1]_, whose :math:`N` is
+    `terms - 1`.
+
+    For a complex :math:`\mu`, the transform is equation (10) of [2]_. The cost is then
+    :math:`O(n^2 \log n)`, however large the imaginary part is.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
+    .. [2] Kunyansky, L. A., "Inversion of the 3D exponential parallel-beam transform and the Radon
+       transform with angle-dependent attenuation", Inverse Problems 20 (2004) 1455.
 
     Examples
     --------
@@ -141,17 +174,17 @@ class ExponentialRadon(PlanarOperator):
 
     @property
     def mu(self) -> Array:
-        """The coefficient, as given."""
+        """The coefficient of the exponential weight, as it was given."""
         return self._core.mu
 
     @property
     def terms(self) -> int | None:
-        """The length of the series: the paper's N, plus one. A complex mu has none."""
+        """The number of terms in the series, or None for a complex `mu`, which needs no series."""
         return self._core.terms
 
     @property
     def estimated_error(self) -> float:
-        """The relative error of the weight: its bound, or its rounding if larger."""
+        """The bound on the relative error of the weight, or its rounding error if larger."""
         return self._core.error
 
     def _values(self) -> State:

@@ -97,34 +97,59 @@ class GatherCore(Core):
 
 
 class SlantStack(Stored):
-    """The linear (tau-p) or parabolic Radon transform of a gather.
+    r"""The linear (tau-p) or parabolic Radon transform of a seismic gather.
 
-        out(p, tau) = sum over traces of trace(tau + p x),    or p x^2 on a parabola
+    With :math:`f(x, t)` the trace at the offset :math:`x`, the linear transform is
 
-    Gathers are `(..., offsets, times)`, and their transforms `(..., slopes, times)`. The sum has no
-    length in it. A trace is the sinc interpolant of its samples, with zeros outside its record, so
-    nothing wraps round. That holds to 1e-11 on any traces, or 1e-6 in float32.
+    .. math::
 
-    `op.H` makes a gather from events. `reconstruct(op.H, gather)` is the least-squares transform,
-    and with `prior=Sparsity()` the high-resolution one. A subset keeps some of the slopes.
+        g(p, \tau) = \sum_x f(x, \tau + p \, x),
 
-    With X traces and P slopes, each frequency costs O((X + P) log(X + P)) on even offsets and
-    slopes, by the fractional FFT, (31) of Bal and Moireau. Otherwise it costs O(X P).
+    and the parabolic transform has :math:`p \, x^2` in place of :math:`p \, x`. This is a plain sum
+    over the traces, which is not multiplied by any length. Gathers have the shape
+    `(..., offsets, times)` and their transforms the shape `(..., slopes, times)`.
+
+    The adjoint `op.H` makes a gather from events. So `reconstruct(op.H, gather)` computes the
+    least-squares transform, and adding `prior=Sparsity()` gives the high-resolution transform. The
+    method `subset` keeps some of the slopes.
 
     Parameters
     ----------
-    times
-        Two or more, evenly spaced. They are the values of tau too.
-    offsets
-        The x of each trace: any numbers, in any order.
-    slopes
-        Any numbers, in the unit of `times` over that of `offsets`, or over its square.
-    curve
-        "linear" or "parabolic".
-    dtype
-        float64 or float32.
-    workers
-        Threads; every core if not given. Results do not depend on it.
+    times : array_like
+        The times of the samples. There must be two or more, evenly spaced. They are also the values
+        of :math:`\tau`.
+    offsets : array_like
+        The offset :math:`x` of each trace. These may be any numbers, in any order.
+    slopes : array_like
+        The slopes :math:`p`, which may be any numbers. Their unit is that of `times` divided by
+        that of `offsets`, or by its square for parabolas.
+    curve : {"linear", "parabolic"}, optional
+        The kind of curve to sum along. The default is "linear".
+    dtype : dtype, optional
+        The precision of the computation and of its results: float64 (the default) or float32.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.Sparsity : A prior that favours a few bright pixels.
+    slantstack.Operator : The base class of all transforms, with the methods that they share.
+
+    Notes
+    -----
+    Between its samples, a trace is their sinc interpolant, with zeros outside the record, so
+    nothing wraps around. The transform meets this definition to 1e-11 on any traces, or to 1e-6 in
+    float32.
+
+    With :math:`X` traces and :math:`P` slopes, each frequency costs :math:`O((X + P) \log(X + P))`
+    if the offsets and the slopes are evenly spaced. That case uses the fractional FFT,
+    equation (31) of [1]_. Otherwise each frequency costs :math:`O(X P)`.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------
@@ -150,22 +175,22 @@ class SlantStack(Stored):
 
     @property
     def times(self) -> Array:
-        """Of the samples, in a gather and in its transform."""
+        """The times of the samples, both in a gather and in its transform."""
         return self._core.times
 
     @property
     def offsets(self) -> Array:
-        """One for each row of a gather."""
+        """The offset of each trace, one for each row of a gather."""
         return self._core.offsets
 
     @property
     def slopes(self) -> Array:
-        """One for each row of its transform."""
+        """The slopes, one for each row of the transform."""
         return self._core.slopes
 
     @property
     def curve(self) -> str:
-        """Along which it sums: "linear" or "parabolic"."""
+        """The kind of curve that is summed along, "linear" or "parabolic"."""
         return self._core.curve
 
     def _values(self) -> State:

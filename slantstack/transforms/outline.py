@@ -13,24 +13,44 @@ from slantstack.transforms import optical_depth
 def exponential_data(
     geometry: Geometry, data: ArrayLike, mu: float, outline: Ellipse | ArrayLike
 ) -> Array:
-    """The data of `ExponentialRadon(geometry, mu)`, from those of a body that attenuates by `mu`.
+    r"""Convert the data of a uniformly attenuating convex body to exponential data.
 
-        exponential(theta, s) = data(theta, s) exp(mu t_exit(theta, s))
+    The measured data :math:`g` are multiplied by a factor for each ray,
 
-    where the ray leaves the body at `t_exit`. All of the source must lie in the body.
+    .. math::
+
+        g_{\exp}(\theta, s) = g(\theta, s) \, e^{\mu \, t_{\mathrm{exit}}(\theta, s)},
+
+    where :math:`t_{\mathrm{exit}}` is the place at which the ray leaves the body. All of the source
+    must lie inside the body.
 
     Parameters
     ----------
-    geometry
-        The pixels and the rays.
-    data
-        Physical data, `(..., views, bins)`.
-    mu
-        The body's attenuation, in the inverse unit of `pixel_size`.
-    outline
-        A `phantoms.Ellipse`, the corners `(k, 2)` of a convex polygon as x and y in any order, or a
-        boolean image of a convex body. An image places the edge to about a third of a pixel, which
-        costs `mu * pixel_size / 3` in relative error.
+    geometry : Linogram, ParallelBeam or FanBeam
+        The pixels of the image and the rays that cross it.
+    data : array_like
+        The measured data, of shape `(..., views, bins)`.
+    mu : float
+        The attenuation coefficient of the body, in the inverse unit of `pixel_size`.
+    outline : Ellipse or array_like
+        The outline of the body, in one of three forms:
+
+        - a `slantstack.phantoms.Ellipse`;
+        - the corners of a convex polygon in any order, as an array of shape `(k, 2)` that holds x
+          and y;
+        - a boolean image of a convex body. An image places the edge only to about a third of a
+          pixel, which causes a relative error of `mu * pixel_size / 3`.
+
+    Returns
+    -------
+    ndarray
+        The data that `ExponentialRadon(geometry, mu)` gives for the same source, in the shape of
+        `data`.
+
+    See Also
+    --------
+    slantstack.ExponentialRadon : The exponential Radon transform of an image.
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
 
     Examples
     --------

@@ -138,5 +138,5 @@ class PlanarOperator(Stored):
 
     @property
     def geometry(self) -> PlanarGeometry:
-        """The pixels and the rays."""
+        """The geometry that describes the pixels and the rays."""
         return self._core.geometry

@@ -24,13 +24,37 @@ _latest = Cache()
 
 
 def ppfft(image: ArrayLike, *, workers: int | None = None) -> Array:
-    """The Fourier transform of an image on concentric squares, in O(n^2 log n).
+    r"""Compute the pseudo-polar FFT, the Fourier transform of an image on concentric squares.
 
-        P[0, k, l] = sum f exp(-2 pi i k (v - 2 l u / n) / (2n + 1))
+    The first half of the result is
 
-    with `u = column - n/2`, `v = n/2 - 1 - row`, `k = -n .. n` and `l = -n/2 .. n/2`. `P[1]` has u
-    and v exchanged. An image `(..., n, n)` gives `(..., 2, 2n + 1, n + 1)`; an odd one first gets a
-    last row and column of zeros. Single precision gives complex64, and all else complex128.
+    .. math::
+
+        P_0(k, l) = \sum_{u, v} f(u, v) \,
+        \exp\left( -\frac{2 \pi i k \, (v - 2 l u / n)}{2n + 1} \right),
+
+    where `u = column - n/2` and `v = n/2 - 1 - row`. The radius :math:`k` runs from :math:`-n` to
+    :math:`n`, and the slope :math:`l` from :math:`-n/2` to :math:`n/2`. The second half,
+    :math:`P_1`, has :math:`u` and :math:`v` exchanged. The cost is :math:`O(n^2 \log n)`.
+
+    Parameters
+    ----------
+    image : array_like
+        A real or complex image of shape `(..., n, n)`. If its size is odd, a last row and a last
+        column of zeros are added first.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    Returns
+    -------
+    ndarray
+        The transform, of shape `(..., 2, 2n + 1, n + 1)`. It is complex64 for input in single
+        precision, and complex128 otherwise.
+
+    See Also
+    --------
+    slantstack.ippfft : Invert the pseudo-polar FFT of an image.
+    slantstack.ppfft3 : Compute the pseudo-polar FFT of a volume.
 
     Examples
     --------
@@ -42,11 +66,37 @@ def ppfft(image: ArrayLike, *, workers: int | None = None) -> Array:
 
 
 def ippfft(values: ArrayLike, n: int | None = None, *, workers: int | None = None) -> Array:
-    """The complex image `(..., n, n)` whose `ppfft` is `values`, to rounding.
+    """Recover an image from its pseudo-polar FFT.
 
-    Values that are no image's transform get the fit of least squares, weighted by the area around
-    each. It takes about 15 steps of conjugate gradients, each one FFT convolution. Give `n` for an
-    odd image, to take off the row and column that `ppfft` added.
+    If the values are the transform of an image, that image is recovered to rounding error. Other
+    values get a least-squares fit, in which each value is weighted by the area around it. The
+    solver takes about 15 iterations of conjugate gradients, each of which costs one FFT
+    convolution.
+
+    Parameters
+    ----------
+    values : array_like
+        The transform as `ppfft` returns it, of shape `(..., 2, 2n + 1, n + 1)`.
+    n : int, optional
+        The size of the image. Give it for an odd image, to remove the row and the column that
+        `ppfft` added. By default the size is even.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    Returns
+    -------
+    ndarray
+        The complex image, of shape `(..., n, n)`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations stop short of rounding error.
+
+    See Also
+    --------
+    slantstack.ppfft : Compute the pseudo-polar FFT of an image.
+    slantstack.ippfft3 : Invert the pseudo-polar FFT of a volume.
 
     Examples
     --------
@@ -58,17 +108,51 @@ def ippfft(values: ArrayLike, n: int | None = None, *, workers: int | None = Non
 
 
 def ppfft3(volume: ArrayLike, *, workers: int | None = None) -> Array:
-    """The Fourier transform of a volume on concentric cubes, in O(n^3 log n).
+    r"""Compute the pseudo-polar FFT of a volume, its Fourier transform on concentric cubes.
 
-        P[0, k, l, j] = sum f exp(-2 pi i k (u - 2 l v / n - 2 j w / n) / (3n + 1))
+    The first third of the result is
 
-    where `u, v, w` are the three indices less `n/2`, `k = -3n/2 .. 3n/2` and `l, j = -n/2 .. n/2`.
-    `P[1]` has `v, u, w` in their places, and `P[2]` has `w, u, v`. This is the grid of Averbuch and
-    Shkolnisky (2003), laid out and signed as `ppft3` of ppft-py. Unlike `ppfft`, it flips no axis.
+    .. math::
 
-    A volume `(..., n, n, n)` gives `(..., 3, 3n + 1, n + 1, n + 1)`; an odd one first gets a last
-    plane of zeros along each axis. Single precision gives complex64, and all else complex128. The
-    result is 18 times the size of a real volume, and the work is done inside it.
+        P_0(k, l, j) = \sum_{u, v, w} f(u, v, w) \,
+        \exp\left( -\frac{2 \pi i k \, (u - 2 l v / n - 2 j w / n)}{3n + 1} \right),
+
+    where :math:`u, v, w` are the three indices minus :math:`n/2`. The radius :math:`k` runs from
+    :math:`-3n/2` to :math:`3n/2`, and the slopes :math:`l` and :math:`j` from :math:`-n/2` to
+    :math:`n/2`. In the exponent, :math:`P_1` has :math:`v, u, w` in place of :math:`u, v, w`, and
+    :math:`P_2` has :math:`w, u, v`.
+
+    Parameters
+    ----------
+    volume : array_like
+        A real or complex volume of shape `(..., n, n, n)`. If its size is odd, a last plane of
+        zeros is first added along each axis.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    Returns
+    -------
+    ndarray
+        The transform, of shape `(..., 3, 3n + 1, n + 1, n + 1)`. It is complex64 for input in
+        single precision, and complex128 otherwise.
+
+    See Also
+    --------
+    slantstack.ippfft3 : Invert the pseudo-polar FFT of a volume.
+    slantstack.ppfft : Compute the pseudo-polar FFT of an image.
+
+    Notes
+    -----
+    The grid is that of [1]_, with the layout and the signs of `ppft3` in the package ppft-py.
+    Unlike `ppfft`, this function flips no axis.
+
+    The cost is :math:`O(n^3 \log n)`. The result takes 18 times the memory of a real volume, and
+    the work is done inside it.
+
+    References
+    ----------
+    .. [1] Averbuch, A. and Shkolnisky, Y., "3D Fourier based discrete Radon transform", Applied and
+       Computational Harmonic Analysis 15 (2003) 33.
 
     Examples
     --------
@@ -80,12 +164,37 @@ def ppfft3(volume: ArrayLike, *, workers: int | None = None) -> Array:
 
 
 def ippfft3(values: ArrayLike, n: int | None = None, *, workers: int | None = None) -> Array:
-    """The complex volume `(..., n, n, n)` whose `ppfft3` is `values`, to rounding.
+    """Recover a volume from its pseudo-polar FFT.
 
-    Values that are no volume's transform get the fit of least squares, weighted by the volume
-    around each. It takes about 20 steps of conjugate gradients, each one FFT convolution, and gives
-    a `ConvergenceWarning` if they stop short. Give `n` for an odd volume, to take off the planes
-    that `ppfft3` added.
+    If the values are the transform of a volume, that volume is recovered to rounding error. Other
+    values get a least-squares fit, in which each value is weighted by the volume around it. The
+    solver takes about 20 iterations of conjugate gradients, each of which costs one FFT
+    convolution.
+
+    Parameters
+    ----------
+    values : array_like
+        The transform as `ppfft3` returns it, of shape `(..., 3, 3n + 1, n + 1, n + 1)`.
+    n : int, optional
+        The size of the volume. Give it for an odd volume, to remove the planes that `ppfft3` added.
+        By default the size is even.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    Returns
+    -------
+    ndarray
+        The complex volume, of shape `(..., n, n, n)`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations stop short of rounding error.
+
+    See Also
+    --------
+    slantstack.ppfft3 : Compute the pseudo-polar FFT of a volume.
+    slantstack.ippfft : Invert the pseudo-polar FFT of an image.
 
     Examples
     --------

@@ -34,27 +34,54 @@ class RadonCore(PlanarCore):
 
 
 class Radon(PlanarOperator):
-    """Line integrals by the fast slant stack, section 3 of Bal and Moireau.
+    r"""The Radon transform, computed by the fast slant stack.
 
-        data(theta, s) = integral of f(s (-sin theta, cos theta) + t (cos theta, sin theta)) dt
+    The transform :math:`R` integrates an image :math:`f` along each ray :math:`(\theta, s)`:
 
-    Images are `(..., rows, columns)` and data `(..., views, bins)`, with t in the unit of
-    `pixel_size`. A thin strip costs less than its enclosing square.
-    The cost is O(n^2 log n) on either geometry. The image is taken to be band-limited, so smooth
-    images project to rounding, and sharp edges ring slightly. On a `Linogram` it is the paper's
-    S_n, (20) and (28), times a length.
+    .. math::
+
+        (R f)(\theta, s) = \int f\big(s \, (-\sin\theta, \cos\theta)
+        + t \, (\cos\theta, \sin\theta)\big) \, dt.
+
+    Images have the shape `(..., rows, columns)` and data the shape `(..., views, bins)`. The length
+    :math:`t` is in the unit of `pixel_size`.
 
     Parameters
     ----------
-    geometry
-        The pixels and the rays.
-    tol
-        The relative error to allow, for less time; rounding if not given. It shortens the
-        interpolation between slopes, of which a `Linogram` has none. The adjoint stays exact.
-    dtype
-        float64 or float32.
-    workers
-        Threads; every core if not given. Results do not depend on it.
+    geometry : Linogram, ParallelBeam or FanBeam
+        The pixels of the image and the rays that cross it.
+    tol : float, optional
+        A relative error that you allow in exchange for speed. By default only rounding error is
+        allowed. A larger value shortens the interpolation between slopes, so it has no effect on a
+        `Linogram`, which needs none. The adjoint stays exact.
+    dtype : dtype, optional
+        The precision of the computation and of its results: float64 (the default) or float32.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    See Also
+    --------
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.compat.radon : Project an image with the conventions of scikit-image.
+    slantstack.Operator : The base class of all transforms, with the methods that they share.
+
+    Notes
+    -----
+    The image is taken to be band-limited. Smooth images therefore project to rounding error, and
+    sharp edges ring slightly.
+
+    The cost is :math:`O(n^2 \log n)` on a `Linogram` or a `ParallelBeam`, and a thin strip costs
+    less than its enclosing square. The data of a `FanBeam` are rebinned from parallel views.
+
+    The algorithm is that of section 3 of [1]_. On a `Linogram`, the operator is the discrete slant
+    stack of equations (20) and (28) of [1]_, multiplied by a length.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------

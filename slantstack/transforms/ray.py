@@ -48,22 +48,47 @@ class RayCore(Core):
 
 
 class ExponentialRay(Stored):
-    """Integrals with the weight `exp(mu t)` along the lines of tilted orbits: Kunyansky's (2).
+    r"""The exponential ray transform of a volume, along the lines of tilted orbits.
 
-        data = integral of f(origin + t direction) exp(mu t) dt
+    For a line through the point :math:`x_0` with the direction :math:`\omega`, the volume :math:`f`
+    gives
 
-    Volumes are `(..., n, n, n)` and data `(..., orbits, views, rows, bins)`, with t in the unit of
-    `pixel_size`. A Fourier transform along each orbit's axis leaves O(n) planar transforms with a
-    complex mu, (9), so O(n) views cost O(n^3 log n). The volume is taken to be band-limited.
+    .. math::
+
+        g = \int f(x_0 + t \, \omega) \, e^{\mu t} \, dt.
+
+    `TiltedOrbit.lines` returns these points and directions. Volumes have the shape `(..., n, n, n)`
+    and data the shape `(..., orbits, views, rows, bins)`. The length :math:`t` is in the unit of
+    `pixel_size`.
 
     Parameters
     ----------
-    orbits
-        One or more, with the same volume and the same shape of data.
-    mu
-        One real number, in the inverse unit of `pixel_size`.
-    dtype, workers
-        As for `Radon`.
+    orbits : sequence of TiltedOrbit
+        One or more orbits. They must share the same volume and the same shape of data.
+    mu : float
+        The coefficient :math:`\mu`, one real number in the inverse unit of `pixel_size`.
+    dtype : dtype, optional
+        The precision of the computation and of its results: float64 (the default) or float32.
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
+
+    See Also
+    --------
+    slantstack.TiltedOrbit : A geometry of tilted parallel views of a volume.
+    slantstack.ExponentialRadon : The exponential Radon transform of an image.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.Operator : The base class of all transforms, with the methods that they share.
+
+    Notes
+    -----
+    The transform is equation (2) of [1]_. A Fourier transform along the axis of each orbit splits
+    it into :math:`O(n)` planar transforms with a complex :math:`\mu`, as in equation (9) of [1]_.
+    So :math:`O(n)` views cost :math:`O(n^3 \log n)`. The volume is taken to be band-limited.
+
+    References
+    ----------
+    .. [1] Kunyansky, L. A., "Inversion of the 3D exponential parallel-beam transform and the Radon
+       transform with angle-dependent attenuation", Inverse Problems 20 (2004) 1455.
 
     Examples
     --------
@@ -97,12 +122,12 @@ class ExponentialRay(Stored):
 
     @property
     def orbits(self) -> tuple[TiltedOrbit, ...]:
-        """The voxels and the lines."""
+        """The orbits, which describe the voxels and the lines."""
         return self._core.orbits
 
     @property
     def mu(self) -> float:
-        """The coefficient."""
+        """The coefficient of the exponential weight, in the inverse unit of `pixel_size`."""
         return self._core.mu
 
     def _values(self) -> State:
