@@ -27,47 +27,98 @@ def fbp(
     cutoff: float = 1.0,
     scheme: Scheme = "auto",
 ) -> Array:
-    """Inverts an operator in one pass: filtered backprojection, or Novikov's formula.
+    r"""Reconstruct an image by filtered backprojection, or by Novikov's formula.
 
-        f = 1 / (4 pi) integral of theta_perp . grad [exp(-D a) 2 H_a g] d theta
-
-    This is (40) of Bal and Moireau, which becomes (59) for `ExponentialRadon` and (3) for `Radon`.
-    It costs about one `adjoint` without a map, and two with one. `Radon` needs views over 180
-    degrees and the others over 360; `reconstruct` does with less. A complex or varying mu takes
-    Kunyansky's (20) and (21), and `ExponentialRay` his section 6.2, on the operator's own shapes.
+    This applies an inversion formula to the data once, without iterating. `Radon` needs views over
+    180 degrees, and the other operators need 360 degrees. If your scan covers less, use
+    `reconstruct`.
 
     Parameters
     ----------
-    op
+    op : Operator
         The built-in operator that made the data. `Camera` and operators of your own have no
-        formula, and are refused.
-    data
-        `(..., views, bins)`. A dask array gives a lazy one.
-    window
-        "shepp-logan", "cosine", "hamming", "hann" or "butterworth" (order 5), against noise.
-    cutoff
-        Where the window ends, or Butterworth's has half the power, as a fraction of the Nyquist
-        frequency of the pixels, or of the bins if they are coarser. With no window it is the
-        bandwidth of Natterer's (3.3). Below 1, it warns if parallel views are too few for it.
-    scheme
-        How the formula is discretised. On a `FanBeam`, all but the last rebin to parallel views.
-
-        - "auto" fills in views where they are too few, and then is "high-order". With attenuation
-          it puts the window on the image.
-        - "high-order" converges spectrally, on the views as given, with the window in its filter.
-        - "bal-moireau" is the paper's discretisation, with periodic filters, the derivative after
-          the backprojection, and without the term that (50) lacks. Its error stalls at 2% or more.
-        - "splines" is Fokas, Iserles and Marinakis's, of third order: H and its derivative are
-          taken in closed form on a cubic spline through each view.
-        - "circular-harmonics" is Kunyansky's (45) for `ExponentialRadon` on parallel views. It
-          costs O(n^3), and has less noise.
-        - "shift-invariant" is You, Zeng and Liang's backprojection along a `FanBeam`'s own rays.
-          It needs more views the closer the focus passes the image, and warns of too few.
+        inversion formula, and are refused.
+    data : array_like
+        The data, of shape `(..., *op.data_shape)`. For a planar operator that is
+        `(..., views, bins)`.
+    window : {"shepp-logan", "cosine", "hamming", "hann", "butterworth"}, optional
+        A window that damps high frequencies, and so reduces noise. The Butterworth window is of
+        order 5. By default there is no window.
+    cutoff : float, optional
+        The frequency at which the window ends, or at which the Butterworth window has half its
+        power. It is a fraction of the Nyquist frequency of the pixels, or of the bins if they are
+        coarser. The default is 1. Without a window, it is the bandwidth of the filter.
+    scheme : str, optional
+        How the formula is discretised: "auto" (the default), "high-order", "bal-moireau",
+        "splines", "circular-harmonics" or "shift-invariant". The Notes describe them.
 
     Returns
     -------
     ndarray
-        The image `(..., *op.image_shape)`, zero outside the region whose lines are all measured.
+        The image, of shape `(..., *op.image_shape)`. It is zero outside the region whose lines are
+        all measured. If `data` is a Dask array, the image is a lazy Dask array.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `cutoff` is below 1 and parallel views are too few for it, or if the views are too few
+        for the scheme "shift-invariant".
+
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.denoise : Smooth noisy projections before they are reconstructed.
+    slantstack.suppress_ringing : Remove the ringing from a reconstructed image.
+    slantstack.compat.iradon : Reconstruct an image with the conventions of scikit-image.
+    slantstack.autograd.fbp : Apply filtered backprojection to a tensor.
+
+    Notes
+    -----
+    For data :math:`g` and an attenuation map :math:`a`, Novikov's formula gives the image
+
+    .. math::
+
+        f = \frac{1}{4 \pi} \int_0^{2 \pi} \theta^\perp \cdot \nabla
+        \left[ e^{-D a} \, 2 H_a g \right] d\theta.
+
+    Here :math:`\theta^\perp` points across the rays, :math:`D a` is half the attenuation behind a
+    point minus half that ahead of it, and :math:`H_a` is a Hilbert transform along the detector
+    with weights that depend on the map. The formula costs about one `adjoint` without a map, and
+    two with a map.
+
+    This is equation (40) of [1]_. It reduces to equation (59) of that paper for `ExponentialRadon`,
+    and to equation (3) for `Radon`. A `mu` that is complex or varies with the view is inverted by
+    equations (20) and (21) of [2]_, and `ExponentialRay` by section 6.2 of [2]_. Without a window,
+    `cutoff` is the bandwidth of the kernel in equation (3.3) of [3]_.
+
+    The schemes are listed below. On a `FanBeam`, all but the last rebin the data to parallel views.
+
+    - "auto" fills in views where there are too few, and then proceeds as "high-order" does. With
+      attenuation, it applies the window to the image.
+    - "high-order" converges spectrally. It uses the views as they are given, and puts the window in
+      its filter.
+    - "bal-moireau" is the discretisation of [1]_. It has periodic filters, takes the derivative
+      after the backprojection, and omits the term that is missing from equation (50) of that paper.
+      Its error stalls at 2% or more.
+    - "splines" is the third-order scheme of [4]_. It computes the Hilbert transform and its
+      derivative in closed form, on a cubic spline through each view.
+    - "circular-harmonics" is equation (45) of [2]_, for `ExponentialRadon` on parallel views. It
+      costs :math:`O(n^3)`, and gives less noise.
+    - "shift-invariant" backprojects along the rays of a `FanBeam` itself, as in [5]_. The closer
+      the focus comes to the image, the more views it needs.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
+    .. [2] Kunyansky, L. A., "Inversion of the 3D exponential parallel-beam transform and the Radon
+       transform with angle-dependent attenuation", Inverse Problems 20 (2004) 1455.
+    .. [3] Natterer, F., "Inversion of the attenuated Radon transform", Inverse Problems 17 (2001)
+       113.
+    .. [4] Fokas, A. S., Iserles, A. and Marinakis, V., "Reconstruction algorithm for single photon
+       emission computed tomography and its numerical implementation", doi:10.1098/rsif.2005.0061.
+    .. [5] You, J., Zeng, G. L. and Liang, Z., "FBP algorithms for attenuated fan-beam projections",
+       Inverse Problems 21 (2005) 1179.
 
     Examples
     --------

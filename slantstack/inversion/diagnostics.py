@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 
 
 class HalfScanOperators(NamedTuple):
-    """The parts of `I = F^d + F^a + F^s`, (71), as scipy operators on flattened images."""
+    """The three parts of `I = F^d + F^a + F^s`, as SciPy operators on flattened images."""
 
     direct: "LinearOperator"
-    """F^d: the image that the measured views give in one pass."""
+    """F^d, which projects an image and applies the inversion formula to the measured views."""
     antisymmetric: "LinearOperator"
-    """F^a."""
+    """F^a, the antisymmetric part of `I - F^d`."""
     symmetric: "LinearOperator"
-    """F^s."""
+    """F^s, the symmetric part of `I - F^d`."""
 
 
 def _parallel(op: Operator) -> ParallelInverter:
@@ -44,12 +44,51 @@ def _parallel(op: Operator) -> ParallelInverter:
 
 
 def half_scan_operators(op: Operator, *, support: ArrayLike | None = None) -> HalfScanOperators:
-    """Bal and Moireau's operators (72), for a scan of 180 degrees or more.
+    """Build the three operators that describe the inversion of a half scan.
 
-    F^d is the one-pass formula after `op`. F^a and F^s are the antisymmetric and the symmetric part
-    of `I - F^d`, so the discrete operators keep those properties exactly, and F^s holds the error
-    of the discretisation too. On a whole scan F^d is G_an of (54). All three are zero outside
-    `support`, which is as in `reconstruct`. F^d costs about three projections and the others six.
+    For a scan of 180 degrees or more, the identity splits into three parts,
+
+    .. math::
+
+        I = F^d + F^a + F^s.
+
+    The direct part :math:`F^d` projects an image with `op` and then applies the inversion formula
+    to the measured views. :math:`F^a` and :math:`F^s` are the antisymmetric and the symmetric part
+    of what remains, :math:`I - F^d`.
+
+    Parameters
+    ----------
+    op : Operator
+        A built-in operator that has an inversion formula, on a `Linogram` or a `ParallelBeam`. It
+        must not have more than one attenuation map.
+    support : array_like of bool, optional
+        An image that marks the region outside which all three operators are zero. The default is
+        the region that every view sees, as in `reconstruct`.
+
+    Returns
+    -------
+    direct, antisymmetric, symmetric : scipy.sparse.linalg.LinearOperator
+        A named tuple of :math:`F^d`, :math:`F^a` and :math:`F^s`, which act on flattened images.
+
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+
+    Notes
+    -----
+    These are the operators of equations (71) and (72) of [1]_. On a whole scan, :math:`F^d` is the
+    operator :math:`G_{an}` of equation (54) of that paper.
+
+    Because :math:`F^a` and :math:`F^s` are computed from :math:`I - F^d`, the discrete operators
+    are exactly antisymmetric and symmetric, and :math:`F^s` also holds the error of the
+    discretisation. Applying :math:`F^d` costs about three projections, and each of the others about
+    six.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------
@@ -101,15 +140,45 @@ def half_scan_operators(op: Operator, *, support: ArrayLike | None = None) -> Ha
 
 
 def compatibility(op: Operator, data: ArrayLike) -> float | Array:
-    """How badly data from a whole turn fit the operator's attenuation: 0 is a perfect fit.
+    r"""Measure how badly the data of a whole turn fit the operator's attenuation.
 
-    Whatever the source, its data g meet Bal and Moireau's condition (57),
+    Noise, scatter and sharp edges raise the result too, so use it to compare different maps on the
+    same data. It costs about two calls of `fbp`.
 
-        integral of exp(-D a(x)) (H_a g)(x . theta_perp, theta) d theta = 0    at every x.
+    Parameters
+    ----------
+    op : AttenuatedRadon or ExponentialRadon
+        The operator whose attenuation is tested. It must be on a `Linogram` or a `ParallelBeam`
+        whose views cover 360 degrees.
+    data : array_like
+        Real data of shape `(..., views, bins)`.
 
-    The result is the norm of that image, over the norm of the same integral of `|H_a g|`: one
-    number, or one for each slice. Noise, scatter and sharp edges raise it too, so compare maps on
-    the same data. It costs about two calls of `fbp`.
+    Returns
+    -------
+    float or ndarray
+        The misfit, which is 0 for a perfect fit. A batch gives one number for each slice.
+
+    See Also
+    --------
+    slantstack.better_orientation : Test whether the data fit a mirrored or turned map better.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+
+    Notes
+    -----
+    Whatever the source is, its data :math:`g` meet the condition
+
+    .. math::
+
+        \int_0^{2 \pi} e^{-D a(x, \theta)} \, (H_a g)(\theta, x \cdot \theta^\perp) \, d\theta = 0
+
+    at every point :math:`x`. This is equation (57) of [1]_, and the symbols are explained under
+    `fbp`. The result is the norm of the image on the left, divided by the norm of the same integral
+    with :math:`|H_a g|` in place of :math:`H_a g`.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
 
     Examples
     --------

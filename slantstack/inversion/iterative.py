@@ -39,90 +39,156 @@ def reconstruct(
     counts: bool | None = None,
     smoothing: float | None = None,
 ) -> Result:
-    """Solves `op.forward(image) + background = data`, from any views at all.
+    r"""Reconstruct an image iteratively, from any set of views.
 
-    Counts need no options. They get OSEM, with a number of passes and a smoothing that are measured
-    on them. Other data are solved to `tol`, or as far as they can be. Whatever is left open is
-    chosen once for all slices by `choose_method`, and the result's `options` and `reason` show it.
+    This finds an image :math:`f` that solves :math:`T f + b = g`, where :math:`T` is the operator,
+    :math:`b` is the background and :math:`g` are the data.
 
-    With B the formula of `fbp`, or F^d of Bal and Moireau's (72) on a half scan, `G = B S` is near
-    the identity, and "gmres" solves `G image = B data`. Where opposite views are measured, B takes
-    the finest detail from Chang's correction. A step costs about three projections, and twice that
-    for "cg" with attenuation. A pass of OSEM costs about two. A run that stops short gives a
-    `ConvergenceWarning`, and returns the iterate that fits the data best.
+    Photon counts need no options. They are reconstructed by OSEM, with a number of iterations and a
+    smoothing that are measured on the counts themselves. Other data are solved to `tol`, or as far
+    as they allow. Whatever you leave open is chosen once for all slices by `choose_method`, and the
+    result's `options` and `reason` show what was chosen.
 
     Parameters
     ----------
-    op
-        The operator S that made the data: any `Operator`, or a scipy `LinearOperator` on flat
-        arrays. Only the built-in ones have the formula that "gmres" and "bal" need.
-    data
-        `(..., views, bins)`. Each slice is solved on its own. With a dask array, every field of the
-        result is a lazy dask array. Masked values count as weights of zero.
-    method
-        - "auto" is "osem" for counts, unless `tol` or `tikhonov` asks for a linear solver. For
-          other data it is "gmres" on a dense scan with attenuation, and else "least-squares". So it
-          is too with `noise`, `tikhonov`, `weights` or `nonnegative`, or if one pixel of the map
-          stops half of the photons. A scan is dense if it is a linogram, or has views at most 1.6/n
-          radians and bins at most 0.75 pixels apart. On such a scan, on a half scan or with metal,
-          data that no image fits get "osem" if they are hardly negative, and else "least-squares".
-        - "osem" is expectation maximisation for counts, which keeps the image non-negative. Named,
-          it measures nothing: it takes 32 / `subsets` passes, and does not smooth.
-        - "least-squares" is conjugate gradients on `S* W S`, with W the ramp filter. It takes any
-          views.
-        - "gmres" solves the system above, and "bal" is Bal and Moireau's iteration (75) on it.
-        - "cg" is conjugate gradients on `G* G`, their (55) and (56), on a dense scan with
-          attenuation. Elsewhere it is "least-squares", which for `Radon` is CG on their G_n.
-    tol
-        Stop at this relative residual of the system solved. If not given it is 1e-6, and a run that
-        stalls at the misfit which sharp edges leave has converged too. With a prior it is on the
-        size of a step relative to the image: 2e-5, or for counts 1e-4 and more.
-    maxiter
-        The passes of OSEM over all the data, all of which it takes. For other solvers it is the
-        most steps: 200 if not given, or 1000 for "bal", with a prior or `nonnegative`, and for an
-        operator of your own.
-    support
-        A boolean image, or one for each slice, outside which the image is zero. The default is the
-        region that every view sees, and only least squares and OSEM can reach beyond that.
-    callback
-        Called with the image after each step.
-    noise
-        The noise's norm over the data's, as one number or one for each slice. On counts and with a
-        prior it replaces the measured noise. A linear solver, and "osem" if it is named, stop once
-        the image fits the data that well.
-    tikhonov
-        Adds so much of the negative Laplacian, per pixel squared, to G. It damps the frequency w by
-        about `1 / (1 + tikhonov w^2)`; try 0.1 to 1.
-    gamma
-        The step of "bal"; `1 / (1 + r^2)` if not given, where r estimates the spectral radius of
-        `I - G` from the norm of its powers.
-    subsets
-        Asks for OSEM with so many subsets of the views. It has 8 if not given, and 1 is MLEM.
-    start
-        The image to go on from. OSEM raises what is zero or less to a thousandth of the mean. With
-        a prior it is used only if it is better than the solver's own start.
-    weights
-        Like the data, and not negative; 0 leaves a bin out. Not for "gmres" and "bal".
-    background
-        Like the data: scatter, or anything else that no image explains.
-    nonnegative
-        Keeps the image at zero or above, as OSEM always does. Not for "gmres" and "bal".
-    prior
-        `TotalVariation`, `RelativeDifference` or `Sparsity`. The image minimises its penalty plus
-        `sum(weights (model - data log(model)))` for counts or with "osem", and plus
-        `sum(weights |model - data|^2) / 2` otherwise. An operator with a map for each slice is then
-        solved as one volume.
-    counts
-        True for Poisson counts, which may have been rescaled, and False for other data. If it is
-        not given, "auto" judges from the data.
-    smoothing
-        The full width at half maximum, in pixels, of a Gaussian on each slice of the result. If it
-        is not given, "auto" measures it on counts, and otherwise it is 0.
+    op : Operator or scipy.sparse.linalg.LinearOperator
+        The operator :math:`T` that made the data. A SciPy operator acts on flat arrays. Only
+        built-in operators have the inversion formula that "gmres" and "bal" need.
+    data : array_like
+        The data, of shape `(..., *op.data_shape)`, which is usually `(..., views, bins)`. Each
+        slice is solved on its own. The masked values of a masked array get a weight of zero. If the
+        data are a Dask array, every field of the result is a lazy Dask array.
+    method : {"auto", "osem", "least-squares", "gmres", "bal", "cg"}, optional
+        The solver. The default, "auto", takes OSEM for counts and a linear solver for most other
+        data. The Notes describe each solver and how the choice is made.
+    tol : float, optional
+        The relative residual of the solved system at which to stop. The default is 1e-6, and with
+        the default a run also counts as converged if it stalls at the misfit that sharp edges
+        leave. With a prior, `tol` instead bounds the change that one iteration makes, relative to
+        the image. Its default is then 2e-5, or at least 1e-4 for counts.
+    maxiter : int, optional
+        For OSEM, the number of iterations to run, each of which goes through all the subsets. The
+        Notes give its default. For the other solvers it is the largest number of iterations
+        allowed. Their default is 200, or 1000 for "bal", with a prior, with `nonnegative`, and for
+        an operator of your own.
+    support : array_like of bool, optional
+        A mask outside which the image is zero. Give one image, or one for each slice. The default
+        is the region that every view sees. Only least squares and OSEM can reach beyond that
+        region.
+    callback : callable, optional
+        A function that is called with the current image after each iteration.
+    noise : float or array_like, optional
+        The norm of the noise divided by the norm of the data, as one number or one for each slice.
+        For counts, and with a prior, it replaces the noise level that is otherwise measured. A
+        linear solver stops once the image fits the data this well, and so does OSEM if you ask for
+        it with `method="osem"`.
+    tikhonov : float, optional
+        The strength :math:`\lambda` of a smoothness penalty, 0 by default. The negative Laplacian,
+        per pixel squared, is multiplied by :math:`\lambda` and added to the system :math:`G` of the
+        Notes. This damps the frequency :math:`\omega` by about :math:`1 / (1 + \lambda \omega^2)`.
+        Try values from 0.1 to 1.
+    gamma : float, optional
+        The step size of the method "bal". The default is :math:`1 / (1 + r^2)`, where :math:`r`
+        estimates the spectral radius of :math:`I - G` from the norm of its powers.
+    subsets : int, optional
+        The number of subsets into which OSEM divides the views. Giving it selects OSEM, and 1 gives
+        MLEM. The default is 8, or fewer if there are few views.
+    start : array_like, optional
+        An image to continue from. OSEM only multiplies, so it first raises values of zero or less
+        to a thousandth of the mean. With a prior, this image is used only if it is better than the
+        solver's own start.
+    weights : array_like, optional
+        A non-negative weight for each bin, in the shape of the data. A weight of 0 leaves the bin
+        out. By default all bins count equally. The methods "gmres" and "bal" take no weights.
+    background : array_like, optional
+        The part of the data that no image explains, such as scatter, in the shape and the unit of
+        the data. By default there is none.
+    nonnegative : bool, optional
+        If True, keep the image at zero or above, as OSEM always does. The default is False. The
+        methods "gmres" and "bal" cannot do this.
+    prior : TotalVariation, RelativeDifference or Sparsity, optional
+        A penalty on the image, which is minimised together with the misfit; see the Notes. An
+        operator with a map for each slice is then solved as one volume. By default there is no
+        prior.
+    counts : bool, optional
+        True if the data are Poisson counts, which may have been rescaled, and False if they are
+        not. By default the method "auto" judges this from the data.
+    smoothing : float, optional
+        The full width at half maximum, in pixels, of a Gaussian that smooths each slice of the
+        result. By default the method "auto" measures the best width on counts. In all other cases
+        the default is 0.
 
     Returns
     -------
     Result
-        The image, in the data's unit per unit of length, with what was chosen and how it ended.
+        The image, in the unit of the data per unit of length, together with what was chosen and how
+        the run ended.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a run stops short. The iterate that fits the data best is then returned.
+
+    See Also
+    --------
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.choose_method : Find out how the data would be reconstructed.
+    slantstack.Result : The image and the report that a reconstruction returns.
+    slantstack.TotalVariation : A prior that favours flat regions with sharp edges.
+    slantstack.plot.convergence : Draw the residual of each iteration.
+
+    Notes
+    -----
+    Let :math:`B` be the inversion formula of `fbp`, or on a half scan the direct part :math:`F^d`
+    of equation (72) of [1]_. Then :math:`G = B \, T` is close to the identity. Where opposite views
+    are measured, :math:`B` takes the finest detail from Chang's correction [2]_. The solvers are:
+
+    - "osem" is ordered-subsets expectation maximisation [3]_. It suits counts, and keeps the image
+      non-negative. If you ask for it by name, nothing is measured: by default it runs
+      `32 / subsets` iterations, rounded up, and does not smooth.
+    - "least-squares" runs conjugate gradients on :math:`T^* W T`, where :math:`W` is the ramp
+      filter. It takes any views. For `Radon` this is the system :math:`G_n` of [1]_.
+    - "gmres" solves :math:`G f = B g` by GMRES.
+    - "bal" solves the same system by the iteration in equation (75) of [1]_.
+    - "cg" runs conjugate gradients on :math:`G^* G`, as in equations (55) and (56) of [1]_, if the
+      scan is dense and has attenuation. Otherwise it is the same as "least-squares".
+
+    A scan is dense if it is a `Linogram`, or if its views are at most :math:`1.6 / n` radians apart
+    and its bins at most 0.75 pixels apart. The method "auto" chooses as follows:
+
+    - Counts get "osem", unless `tol` or `tikhonov` asks for a linear solver.
+    - Other data get "gmres" on a dense scan with attenuation, and "least-squares" on any other
+      scan.
+    - "least-squares" also replaces "gmres" if you give `noise`, `tikhonov`, `weights` or
+      `nonnegative`, or if the map has metal, which means that one pixel stops half of the photons.
+    - On a dense scan, on a half scan or with metal, data that no image fits get "osem" if they are
+      hardly negative, and "least-squares" otherwise.
+
+    An iteration of OSEM costs about two projections. An iteration of another solver costs about
+    three, and twice that for "cg" with attenuation.
+
+    With a prior, the image minimises the prior's penalty plus a misfit between the model
+    :math:`m = T f + b` and the data, with the weights :math:`w`. For counts, or with "osem", the
+    misfit is
+
+    .. math::
+
+        \sum_i w_i \, (m_i - g_i \log m_i),
+
+    and otherwise it is
+
+    .. math::
+
+        \frac{1}{2} \sum_i w_i \, |m_i - g_i|^2.
+
+    References
+    ----------
+    .. [1] Bal, G. and Moireau, P., "Fast numerical inversion of the attenuated Radon transform with
+       full and partial measurements", Inverse Problems 20 (2004) 1137.
+    .. [2] Chang, L. T., "A method for attenuation correction in radionuclide computed tomography",
+       IEEE Transactions on Nuclear Science 25 (1978) 638.
+    .. [3] Hudson, H. M. and Larkin, R. S., "Accelerated image reconstruction using ordered subsets
+       of projection data", IEEE Transactions on Medical Imaging 13 (1994) 601.
 
     Examples
     --------
@@ -145,33 +211,49 @@ def reconstruct(
 def choose_method(
     op: "Operator | LinearOperator", data: ArrayLike, **given: Any
 ) -> tuple[dict[str, Any], str]:
-    """What `reconstruct` would do with these arguments, without doing it.
+    """Find out how `reconstruct` would solve a problem, without solving it.
 
-    One choice holds for all slices. It is made on at most four of them, which stand for equal
-    parts of the signal in an even survey of at most 128, or on 16 slices of a `Camera`. So its cost
-    hardly grows with the batch, and only the survey of a dask array is read.
-
-    Data are taken for counts unless they are complex, negative, too smooth, or fitted too closely
-    by least squares. The counts of those slices are then split at random into two scans. OSEM
-    runs on both, and the passes and the Gaussian are taken with which each half best predicts the
-    other. That costs 10 to 40 passes on each slice, or twice as many with a collimator. For other
-    data with attenuation, a linear solver may be tried on one slice.
+    One choice holds for all slices. It is made on a small sample of them, so its cost hardly grows
+    with the size of the batch.
 
     Parameters
     ----------
-    op, data
-        As for `reconstruct`.
+    op : Operator or scipy.sparse.linalg.LinearOperator
+        The operator that made the data.
+    data : array_like
+        The data, of shape `(..., *op.data_shape)`. If they are a Dask array, only the surveyed
+        slices are read.
     **given
-        Any of its keywords. Those that say how to solve are kept, and the rest are filled in.
+        Any keywords of `reconstruct`. Those that say how to solve are kept, and the rest are filled
+        in.
 
     Returns
     -------
     options : dict
-        Keywords with which `reconstruct` chooses nothing. They hold no `support`, `start`,
-        `weights`, `background` or `callback`, so give those again. Where slices are solved apart,
-        they give a part of the batch the same images as the whole.
+        Keywords that leave `reconstruct` nothing to choose. They do not include `support`, `start`,
+        `weights`, `background` or `callback`, so give those again. Where slices are solved
+        separately, these options give a part of the batch the same images as it gets in the whole
+        batch.
     reason : str
-        One sentence.
+        One sentence that explains the choice.
+
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.noise_level : Estimate the relative noise in counts.
+
+    Notes
+    -----
+    The choice is made in these stages:
+
+    - At most 128 evenly spaced slices are surveyed. At most four of them are picked, so that each
+      stands for an equal part of the signal. For a `Camera`, 16 slices are used.
+    - The data are taken to be counts, unless they are complex, negative, too smooth, or fitted too
+      closely by least squares.
+    - Counts are split at random into two scans, and OSEM runs on both. The number of iterations and
+      the Gaussian are those with which each half best predicts the other. This costs 10 to 40
+      iterations on each picked slice, or twice as many with a collimator.
+    - For other data with attenuation, a linear solver may be tried on one slice.
 
     Examples
     --------

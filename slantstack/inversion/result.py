@@ -19,44 +19,62 @@ class _Fields(NamedTuple):
 
 
 class Result(_Fields):
-    """The named tuple `(image, converged, iterations, residuals)`, with more as attributes.
+    """The image that `reconstruct` found, with a report of the run.
 
-    For a batch, the last three describe the worst item.
+    A result is the named tuple `(image, converged, iterations, residuals)`, so you can unpack it
+    into those four. The other fields are available only as attributes. For a batch, `converged`,
+    `iterations` and `residuals` describe the worst item.
 
     Attributes
     ----------
-    image
-        `(..., *op.image_shape)`.
-    converged
-        Whether the image is what was asked for, so that each outcome is "converged" or "empty".
-    iterations
-        The steps that were taken.
-    residuals
-        The relative residual of the system solved, before the first step and after each.
-    options
-        A dict of keywords, as `choose_method` gives it. With the same arrays, such as `weights`,
-        `reconstruct(op, data, **options)` repeats the image and chooses nothing.
-    reason
-        One sentence on why those options were chosen.
-    outcomes
-        A word, or for a batch an array with one for each item.
+    image : ndarray
+        The reconstruction, of shape `(..., *op.image_shape)`.
+    converged : bool
+        Whether the image is what you asked for. It is True if every outcome is "converged" or
+        "empty".
+    iterations : int
+        The number of iterations that were run.
+    residuals : ndarray
+        The relative residual of the solved system, before the first iteration and after each one.
+    options : dict
+        The keywords that were used, as `choose_method` returns them. If you also give the same
+        arrays, such as `weights`, then `reconstruct(op, data, **options)` repeats the image without
+        choosing anything.
+    reason : str
+        One sentence that explains why those options were chosen.
+    outcomes : str or ndarray of str
+        A word that says how the run ended, or for a batch an array with a word for each item. The
+        Notes list the words.
+    method : str
+        The solver that ran: "least-squares", "gmres", "cg", "bal" or "osem", or "fista" if there
+        was a prior.
+    subsets : int or None
+        The number of subsets that OSEM used, or None for another solver.
+    smoothing : float or ndarray
+        The full width at half maximum, in pixels, of the Gaussian that smoothed each slice, or 0 if
+        there was none. A batch has one value for each item.
+    prior_weight : float, ndarray or None
+        The weight of the prior, whether you gave it or it was chosen. A batch has one value for
+        each item. Without a prior it is None.
 
-        - "converged": OSEM took its passes, or another solver reached `tol`, `noise`, or with no
-          `tol` the misfit that sharp edges leave.
-        - "empty": the data hold nothing beyond their background and their noise.
-        - "exhausted": it ran out of steps.
-        - "stagnated": it stopped making progress.
-        - "diverged": it moved away from the data.
-        - "unexplained": the image explains little of the data, and noise is not the cause.
-    method
-        The solver that ran: "least-squares", "gmres", "cg", "bal", "osem", or "fista" for a prior.
-    subsets
-        Of OSEM, or `None`.
-    smoothing
-        The full width at half maximum of the Gaussian on each slice, in pixels, or 0. A batch has
-        it for each item.
-    prior_weight
-        The prior's weight, given or chosen, likewise; `None` without a prior.
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.choose_method : Find out how the data would be reconstructed.
+    slantstack.plot.convergence : Draw the residual of each iteration.
+
+    Notes
+    -----
+    A run ends with one of these outcomes:
+
+    - "converged" means that OSEM ran all its iterations, or that another solver reached `tol` or
+      `noise`. If you gave no `tol`, reaching the misfit that sharp edges leave counts too.
+    - "empty" means that the data hold nothing beyond their background and their noise.
+    - "exhausted" means that the solver ran out of iterations.
+    - "stagnated" means that the solver stopped making progress.
+    - "diverged" means that the solver moved away from the data.
+    - "unexplained" means that the image explains little of the data, and that noise is not the
+      cause.
 
     Examples
     --------

@@ -22,31 +22,61 @@ def attenuation_map(
     scheme: Scheme = "auto",
     workers: int | None = None,
 ) -> Array:
-    """The map for `AttenuatedRadon`, from its own line integrals or from transmitted counts.
+    r"""Reconstruct an attenuation map from a transmission scan.
 
-        a = fbp(R a),        R a = log(blank / counts)
+    The scan measures the line integrals of the map :math:`a`,
 
-    This is (3.12) of Fokas, Iserles and Marinakis, and costs one plain `fbp`. Small negative values
-    beside edges are kept: without them the map's line integrals would exceed those measured.
+    .. math::
+
+        R \, a = \log \frac{\mathrm{blank}}{\mathrm{counts}},
+
+    and one plain `fbp` recovers the map from them.
 
     Parameters
     ----------
-    geometry
-        The map's pixels, and the rays of the transmission scan. These must suffice for `fbp` on
-        `Radon`, and need not be those of the emission scan.
-    transmission
-        `(..., views, bins)`; the line integrals `R a`, or counts if `blank` is given.
-    blank
-        The counts with nothing in the scanner; one number, or any shape that broadcasts.
-    window, cutoff, scheme
-        As for `fbp`. The paper's scheme is "splines".
-    workers
-        Threads; every core if not given.
+    geometry : Linogram, ParallelBeam or FanBeam
+        The pixels of the map and the rays of the transmission scan. The rays must suffice for `fbp`
+        on `Radon`, and need not be those of the emission scan.
+    transmission : array_like
+        The scan, of shape `(..., views, bins)`. It holds transmitted counts if you give `blank`,
+        and line integrals otherwise.
+    blank : float or array_like, optional
+        The counts with nothing in the scanner. Give one number, or an array that broadcasts to the
+        shape of `transmission`.
+    window : {"shepp-logan", "cosine", "hamming", "hann", "butterworth"}, optional
+        A window that damps high frequencies, and so reduces noise. By default there is none.
+    cutoff : float, optional
+        The frequency at which the window ends, as a fraction of the Nyquist frequency. The default
+        is 1.
+    scheme : str, optional
+        How the inversion formula is discretised, as described under `fbp`. The default is "auto".
+    workers : int, optional
+        The number of threads. By default all cores are used. The results do not depend on it.
 
     Returns
     -------
     ndarray
-        The map `(..., *geometry.image_shape)`, in the inverse unit of `pixel_size`.
+        The map for `AttenuatedRadon`, of shape `(..., *geometry.image_shape)`, in the inverse unit
+        of `pixel_size`.
+
+    See Also
+    --------
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+    slantstack.read_map : Read an attenuation map or a CT from a file.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+
+    Notes
+    -----
+    Small negative values beside edges are kept, because without them the line integrals of the map
+    would exceed the measured ones.
+
+    The method is equation (3.12) of [1]_. To discretise it as that paper does, give
+    `scheme="splines"`.
+
+    References
+    ----------
+    .. [1] Fokas, A. S., Iserles, A. and Marinakis, V., "Reconstruction algorithm for single photon
+       emission computed tomography and its numerical implementation", doi:10.1098/rsif.2005.0061.
 
     Examples
     --------

@@ -18,33 +18,46 @@ _PLAUSIBLE = 0.5, 3000
 
 
 def to_activity(volume: ArrayLike, study: Study, sensitivity: float) -> Array:
-    """A volume of counts for each view as activity in Bq/mL, at the start of the scan.
+    r"""Convert a reconstructed volume to activity in Bq/mL at the start of the scan.
 
-        activity = 1e6 volume / (sensitivity * view_duration * voxel) * x / (1 - exp(-x))
+    A voxel of :math:`V` mL that holds :math:`c` counts per view has the activity
 
-    The voxel's volume is in mL. The last factor undoes the decay during the scan: x is the decay
-    constant times the duration of a head's views. It is 1 if the nuclide is unknown, or if the file
-    says that its counts are corrected for decay. The cost is one product for each voxel.
+    .. math::
+
+        \frac{10^6 \, c}{\mathrm{sensitivity} \cdot \tau \, V} \cdot \frac{x}{1 - e^{-x}},
+
+    where :math:`\tau` is the duration of a view in seconds. The last factor undoes the decay during
+    the scan: :math:`x` is the decay constant times the total duration of one head's views. That
+    factor is 1 if the nuclide is unknown, or if the file says that its counts are already corrected
+    for decay. The cost is one multiplication for each voxel.
 
     Parameters
     ----------
-    volume
-        `(..., rows, columns)`, corrected for attenuation and scatter, in the command's unit. That
-        is an image of `reconstruct` times `study.geometry.pixel_size`.
-    study
-        The scan, or what `join_beds` gives for several.
-    sensitivity
-        In counts/s/MBq: of one head, for a source in air, in the window that was read.
+    volume : array_like
+        The reconstruction, of shape `(..., rows, columns)`, corrected for attenuation and scatter.
+        It must be in counts per view, as the command line writes it. To get this unit, multiply an
+        image from `reconstruct` by `study.geometry.pixel_size`.
+    study : Study
+        The scan, or the study that `join_beds` returns for several beds.
+    sensitivity : float
+        The sensitivity of one head in counts/s/MBq, for a source in air and in the energy window
+        that was read.
 
     Returns
     -------
     ndarray
-        Like `volume`.
+        The activity in Bq/mL, in the shape of `volume`.
 
     Raises
     ------
     ValueError
-        If the study lacks the views' duration or the spacing of its slices.
+        If the study lacks the duration of its views or the spacing of its slices.
+
+    See Also
+    --------
+    slantstack.join_beds : Join several bed positions into one volume.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.write : Save a reconstruction to a file.
 
     Examples
     --------

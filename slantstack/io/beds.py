@@ -36,35 +36,55 @@ _EMPTY = 0.1
 
 
 def join_beds(volumes: Sequence[ArrayLike], studies: Sequence[Study]) -> tuple[Array, Study]:
-    """The reconstructions of several bed positions as one volume, with a study that describes it.
+    r"""Join the reconstructions of several bed positions into one volume.
 
-    Each is first brought to the earliest bed's duration and start, by the factor
-
-        (first duration / own duration) * 2^((own start - first start) / half-life)
-
-    and by the difference in their decay during the scan. It is then placed by its position, with
-    linear interpolation between slices. Only slices of live rows count. Where beds overlap, a
-    slice's weight is its distance from the end of its own bed. The cost is O(1) for each voxel.
+    If you want activity, call `to_activity` afterwards on the joined volume and its study.
 
     Parameters
     ----------
-    volumes
-        For each bed `(slices, rows, columns)`, with a slice for each row of its study, in the
-        command's unit: counts for each view. See `to_activity`, which comes after this.
-    studies
-        The beds, in any order. Each must tell its position.
+    volumes : sequence of array_like
+        The reconstruction of each bed, of shape `(slices, rows, columns)`, with one slice for each
+        row of its study. The values must be in counts per view, as the command line writes them and
+        as `to_activity` takes them.
+    studies : sequence of Study
+        The study of each volume. The beds may come in any order, but each must state its position.
 
     Returns
     -------
     volume : ndarray
-        On the earliest bed's voxels, continued over all beds. It is zero where no live row saw.
+        The joined volume, on the voxels of the earliest bed, continued over all beds. It is zero in
+        slices that no live row saw.
     study : Study
-        For `to_activity` and `write`. Its data are blank, and `live` marks the slices seen.
+        A study that describes the joined volume, for `to_activity` and `write`. Its data are blank,
+        and its `live` marks the slices that were seen.
 
     Raises
     ------
     ValueError
-        If the beds differ in their voxels, patient or nuclide, or lie in the same place.
+        If the beds differ in their voxels, patient or nuclide, or if two lie in the same place.
+
+    See Also
+    --------
+    slantstack.to_activity : Convert a reconstruction to Bq/mL.
+    slantstack.read : Read the projections of a scan from a file.
+    slantstack.write : Save a reconstruction to a file.
+
+    Notes
+    -----
+    Each bed is first scaled to match the earliest one. If a bed starts at the time :math:`t` and
+    its views last :math:`\tau`, and the earliest bed has :math:`t_0` and :math:`\tau_0`, the factor
+    is
+
+    .. math::
+
+        \frac{\tau_0}{\tau} \, 2^{(t - t_0) / t_{1/2}},
+
+    where :math:`t_{1/2}` is the half-life. A further factor corrects for the difference in their
+    decay during the scan.
+
+    The bed is then placed by its position, with linear interpolation between slices. Only the
+    slices of live rows count. Where beds overlap, each slice is weighted by its distance from the
+    end of its own bed. The cost is linear in the number of voxels.
 
     Examples
     --------

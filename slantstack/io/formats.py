@@ -75,92 +75,132 @@ def read(
     chunks: int | None = None,
     scratch: str | os.PathLike[str] | None = None,
 ) -> Study:
-    """Read a scan's projections from DICOM NM, Interfile, Data Exchange, NeXus or a plain array.
+    """Read the projections of a scan from a file.
 
-    The format is found from the content. The keywords stand in for a header, so their angles are
-    in degrees. One that does not apply to the format is an error. No value is corrected and no view
-    is left out unless a keyword asks for that.
+    The file may be DICOM NM, Interfile, Data Exchange, NeXus or a plain array, and its format is
+    recognised from its content.
+
+    Most keywords supply or override what a header would say, so their angles are in degrees. A
+    keyword that does not apply to the file's format raises an error. No value is corrected and no
+    view is left out unless you ask for that with a keyword.
 
     Parameters
     ----------
-    path
-        The file; of a header and its data, the header. Or a folder with a TIFF for each view.
-    energy_window
-        Which window to read, counted from 1. The photopeak if not given.
-    axis_offset
-        Bins from a row's middle to the axis of rotation, towards the file's higher columns.
-        "auto" finds it, as `find_axis` does, and in a transmission scan also how it leans.
-    angle_zero
-        Where the detector is at angle zero. For Interfile, the bottom in STIR's headers and the top
-        in others if not given. For an array, it declares a camera's frames and angles.
-    start_sense
-        Which way Interfile's start angle counts, seen from the feet.
-    start_angle
-        Of the first view; for DICOM and Interfile, one for each head.
-    mirrored
-        Whether DICOM's frames are mirror images of the view from the detector.
-    extent
-        The views' number times their even step.
-    direction
-        Which way `extent` or `angles` count. Counter-clockwise if not given.
-    angles
-        Of each view, in place of `extent`: numbers, a variable in the file, or a text file.
-    bin_size, slice_spacing
-        In cm.
-    axes
-        The order of an array's axes, such as "views,rows,bins".
-    variable
-        Which array to read of several; within a MATLAB struct, such as "scan.sinogram". In a NeXus
-        file it is the path of the frames, or of one NXtomo entry of several.
-    kind
-        Whether values without flat fields are counts, or line integrals of attenuation.
-    flat, dark
-        The open beam and the dark field, if the values are intensities: a number, an array, a
-        variable in the file, or a file or folder. `flat="none"` vouches for line integrals.
-    slices
-        The detector's rows to read, as `slice(A, B)`. All if not given.
-    size
-        The pixels along the image's side, each as wide as a bin. As many as bins if not given.
-    gate
-        Which gate of a gated scan to read, counted from 1. Their sum if not given.
-    scatter_files
-        The file of the window below the photopeak, and perhaps that of the one above, if each
-        window has a file of its own. They give `scatter`.
-    live_rows
-        The detector's rows that lie on its crystal, as `slice(A, B)`, in place of those found.
-    view_duration, nuclide
-        In seconds, and a name such as "Lu-177", in place of the file's.
-    image_key
-        The path of the data set that tells a NeXus file's views from its flat and dark fields, if
-        it does not lie beside the frames.
-    skip_views
-        The views to leave out, counted from 0.
-    skip_dark_views
-        Whether to leave out the views that were taken with the beam off. A warning names them.
-    correct_flux
-        Whether to scale each view so that the air beside the object absorbs nothing. That corrects
-        for a drifting flux, and for a flat field that is brighter or dimmer than the scan.
-    axis_lean
-        How many bins the axis of rotation moves from the detector's first row to its last. The
-        views are resampled to undo that, and `axis_offset` is that of the middle row.
-    row_lean
-        How many rows a slice moves from the first bin to the last. If it is not given, the detector
-        is taken to be turned by the angle of `axis_lean`.
-    dtype
-        Of the data: float64 or float32.
-    chunks
-        The rows to a chunk. The data are then a dask array, which reads them when it is computed.
-        DICOM and Interfile, which are small, are still read at once.
-    scratch
-        With `chunks`, a folder for an uncompressed copy of a file that is compressed view by view.
-        Every chunk would otherwise decode all of it. The copy goes when the data do.
+    path : str or path-like
+        The file to read, or a folder with one TIFF file for each view. If the header and the data
+        are separate files, give the header.
+    energy_window : int, optional
+        The energy window to read, counted from 1. The default is the photopeak.
+    axis_offset : float or "auto", optional
+        The distance in bins from the middle of a row to the axis of rotation, counted towards the
+        higher columns of the file. With "auto" the axis is found from the data, as `find_axis`
+        does. In a transmission scan, "auto" also finds how the axis leans.
+    angle_zero : {"top", "bottom"}, optional
+        Where the detector stands at angle zero. For Interfile, the default is the bottom in STIR's
+        headers and the top in all others. For an array, giving it declares that the frames and the
+        angles are those of a gamma camera.
+    start_sense : {"cw", "ccw"}, optional
+        Whether the start angle of an Interfile header counts clockwise or counter-clockwise, as
+        seen from the feet.
+    start_angle : float or sequence of float, optional
+        The angle of the first view, in degrees. For DICOM and Interfile, give one for each head.
+    mirrored : bool, optional
+        Whether the frames of a DICOM file are mirror images of the view from the detector.
+    extent : float, optional
+        The arc that evenly spaced views cover, in degrees. It is the number of views times the step
+        between them.
+    direction : {"cw", "ccw"}, optional
+        Whether `extent` or `angles` count clockwise or counter-clockwise. The default is
+        counter-clockwise.
+    angles : array_like, str or path-like, optional
+        The angle of each view in degrees, in place of `extent`. Give the numbers, the name of a
+        variable in the file, or a text file.
+    bin_size : float, optional
+        The width of a bin, in cm.
+    slice_spacing : float, optional
+        The distance between the rows of the detector, in cm.
+    axes : str, optional
+        The order of the axes of an array, such as "views,rows,bins".
+    variable : str, optional
+        The array to read, if the file holds several. Name a field of a MATLAB struct as in
+        "scan.sinogram". For a NeXus file, give the path of the frames, or the path of one NXtomo
+        entry if there are several.
+    kind : {"emission", "transmission"}, optional
+        Whether values that come without flat fields are counts ("emission") or line integrals of
+        attenuation ("transmission").
+    flat : array_like, str or path-like, optional
+        The detector's signal in the open beam, for a file that holds intensities. Give a number, an
+        array, the name of a variable in the file, or another file or folder. With `flat="none"` you
+        vouch that the values are already line integrals.
+    dark : array_like, str or path-like, optional
+        The detector's signal with the beam off, for a file that holds intensities. Give a number,
+        an array, the name of a variable in the file, or another file or folder.
+    slices : slice, optional
+        The rows of the detector to read, as `slice(A, B)`. By default all are read.
+    size : int, optional
+        The number of pixels along a side of the image. Each pixel is as wide as a bin. By default
+        there are as many pixels as bins.
+    gate : int, optional
+        The gate of a gated scan to read, counted from 1. By default the gates are summed.
+    scatter_files : str, path-like or sequence of them, optional
+        The files from which `Study.scatter` is estimated, if each energy window has a file of its
+        own. Give the file of the window below the photopeak, and optionally that of the window
+        above it.
+    live_rows : slice, optional
+        The rows of the detector that lie on its crystal, as `slice(A, B)`. By default they are
+        found automatically.
+    view_duration : float, optional
+        How long one view was counted, in seconds. It replaces the value in the file.
+    nuclide : str, optional
+        The name of the nuclide, such as "Lu-177". It replaces the name in the file.
+    image_key : str, optional
+        The path of the data set in a NeXus file that tells the views from the flat and dark fields.
+        It is needed only if that data set does not lie beside the frames.
+    skip_views : array_like of int, optional
+        The views to leave out, counted from 0. By default all are kept.
+    skip_dark_views : bool, optional
+        If True, leave out the views that were taken with the beam off. A warning names these views.
+        The default is False.
+    correct_flux : bool, optional
+        If True, scale each view so that the air beside the object absorbs nothing. This corrects
+        for a drifting flux, and for a flat field that is brighter or dimmer than the scan. The
+        default is False.
+    axis_lean : float, optional
+        How many bins the axis of rotation moves between the first and the last row of the detector.
+        The views are resampled to undo this, and `axis_offset` then refers to the middle row.
+    row_lean : float, optional
+        How many rows a slice moves between the first and the last bin. By default the whole
+        detector is taken to be turned by the angle that `axis_lean` implies.
+    dtype : dtype, optional
+        The type of the data: float64 (the default) or float32.
+    chunks : int, optional
+        The number of rows in a chunk. If you give it, the data are a Dask array that reads its rows
+        only when it is computed. DICOM and Interfile scans are small, and are still read at once.
+        By default all data are read into memory.
+    scratch : str or path-like, optional
+        A folder for an uncompressed copy of a file that is compressed view by view. Without such a
+        copy, every chunk has to decode the whole file. It needs `chunks`. The copy is deleted when
+        the data are.
+
+    Returns
+    -------
+    Study
+        The data, their geometry, and a report of what was read and what was assumed.
 
     Raises
     ------
     ValueError
-        If the file is missing, damaged, ambiguous or not a parallel-hole scan.
+        If the file is missing, damaged or ambiguous, or is not a parallel-hole scan.
     ImportError
-        If the format needs a package of the `io` extra that is not installed, or `chunks` Dask.
+        If the format needs a package of the `io` extra that is not installed, or if you give
+        `chunks` and Dask is not installed.
+
+    See Also
+    --------
+    slantstack.Study : A scan and what is known about it.
+    slantstack.read_map : Read an attenuation map or a CT from a file.
+    slantstack.write : Save a reconstruction to a file.
+    slantstack.find_axis : Find the axis of rotation from the data.
     """
     keywords = dict(locals())
     choices = Choices.of(**{k: v for k, v in keywords.items() if k not in _OF_THE_CALL})

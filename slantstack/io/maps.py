@@ -33,16 +33,18 @@ _KVP = 20, 300
 
 @dataclass(frozen=True, eq=False)
 class AttenuationMap:
-    """What `read_map` returns. It serves wherever an array does.
+    """The attenuation map that `read_map` returns, which you can use wherever an array is taken.
 
     Attributes
     ----------
-    values
-        In 1/cm, `(slices, rows, columns)`, or `(rows, columns)` if all slices are alike.
-    files
+    values : ndarray
+        The map in 1/cm. Its shape is `(slices, rows, columns)`, or `(rows, columns)` if all slices
+        are alike.
+    files : tuple of pathlib.Path
         The files that were read.
-    facts, assumptions
-        Sentences, as in a `Study`. They say how the map was placed.
+    facts, assumptions : tuple of str
+        Sentences that report what was read and assumed, as in a `Study`. They say how the map was
+        placed.
     """
 
     values: Array = field(repr=False)
@@ -65,38 +67,68 @@ def read_map(
     voxel_size: ArrayLike | None = None,
     kvp: float | None = None,
 ) -> AttenuationMap:
-    """Read an attenuation map or a CT, and resample it onto a study's reconstruction.
+    """Read an attenuation map or a CT, and resample it onto the voxels of a study.
 
-    Interpolation is linear, after averaging where the map is much finer. A single slice serves
-    for all. It warns if the body is wider than the image, which `size=` of `read` enlarges.
+    The map is interpolated linearly, after it has been averaged where it is much finer than the
+    study. A map with a single slice serves for all slices.
 
     Parameters
     ----------
-    path
-        An Interfile header, a NIfTI file, a DICOM file or a folder of DICOM slices, or an array
-        that is oriented like the reconstruction. The format is found from the content.
-    study
-        Gives the grid, and the photons' energy if it knows it.
-    slices
-        The study's slices that are wanted; all if not given.
-    unit
-        Of the values. If not given: the file's own, else HU with `energy`, else 1/cm.
-    energy
-        Of the photons in keV, for CT numbers or densities; the study's if not given.
-    align
-        "position" uses both files' places in the patient, and "centre" puts the map's centre on the
-        reconstruction's. If not given, the first where both files tell their place.
-    voxel_size
-        Of an array, in cm: one number, or `(between slices, within a slice)`. Without it an array
-        must have the reconstruction's shape, or that of one slice.
-    kvp
-        The voltage of the CT's tube, which sets the CT number of bone. If not given: the file's
-        own, else 120.
+    path : str or path-like
+        An Interfile header, a NIfTI file, a DICOM file, a folder of DICOM slices, or a file with an
+        array that is oriented like the reconstruction. The format is recognised from the content.
+    study : Study
+        The scan that the map is for. It supplies the grid, and the energy of the photons if it
+        knows that.
+    slices : slice, optional
+        The slices of the study for which you want the map. The default is all of them.
+    unit : {"1/cm", "1/mm", "HU", "g/cm3"}, optional
+        The unit of the values in the file. By default it is the unit that the file states, or 1/cm
+        if it states none. If you give `energy` or `kvp`, the default is HU instead, unless the file
+        states that it holds densities.
+    energy : float, optional
+        The energy of the photons in keV, which is needed to convert CT numbers or densities. The
+        default is the energy of the study.
+    align : {"position", "centre"}, optional
+        How to place the map. "position" uses the places in the patient that the two files state.
+        "centre" puts the centre of the map on the centre of the reconstruction. The default is
+        "position" if both files state their place, and "centre" otherwise.
+    voxel_size : float or pair of float, optional
+        The size of the voxels of a plain array, in cm. Give one number, or the spacing between
+        slices followed by the spacing within a slice. Without it, an array must have the shape of
+        the reconstruction or of one of its slices.
+    kvp : float, optional
+        The voltage of the CT's tube in kV, which sets the CT number of bone. The default is the
+        value in the file, or 120 if it has none.
+
+    Returns
+    -------
+    AttenuationMap
+        An object that you can use wherever an array is taken. It has these attributes:
+
+        - `values` is the map in 1/cm. Its shape is `(slices, rows, columns)`, or `(rows, columns)`
+          if all slices are alike.
+        - `files` holds the files that were read.
+        - `facts` and `assumptions` are sentences, as in a `Study`, that say how the map was placed.
 
     Raises
     ------
     ValueError
-        If the file is missing or damaged, its unit must be another, or it lies beside the scan.
+        If the file is missing or damaged, if its values cannot be in the unit assumed, or if the
+        map lies beside the scan.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the body is wider than the image. You can enlarge the image with the `size` keyword of
+        `read`.
+
+    See Also
+    --------
+    slantstack.read : Read the projections of a scan from a file.
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+    slantstack.better_orientation : Test whether the data fit a mirrored or turned map better.
+    slantstack.body_outline : Find the outline of the body in emission data.
 
     Examples
     --------

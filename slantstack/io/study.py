@@ -21,50 +21,65 @@ ABSURD = 1e30
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study:
-    """A scan in the library's conventions. `print(study)` tells what was read and assumed.
+    """A scan that was read from a file, converted to the conventions of this library.
+
+    `read` returns a study. Print it to see what was read from the file and what was assumed.
 
     Attributes
     ----------
-    data
-        `(slices, views, bins)`, the file's counts, scaled by no length. Slices keep the order of
-        the detector's rows. It is a dask array if `chunks` was given.
-    geometry
-        The rays of each slice, in cm. Its images are seen from the feet, anterior up, with as many
-        pixels along a side as there are bins, unless `size` was given.
-    slice_spacing
-        In cm, or None if the file does not tell.
-    head_first
-        Whether the first slice is the one nearest the head, or None if the file does not tell.
-    position
-        Where the centre of the first slice, on the axis of rotation, lies in the patient: cm to the
-        left, back and head (DICOM's LPS), or None if the file does not tell.
-    energy
-        Of the photopeak in keV, or None if the file does not tell.
-    radius
-        From the axis to the collimator's face in cm, for each view, or None if the file does not
-        tell.
-    scatter
-        Like `data`: the scattered counts among them, estimated from the energy windows beside the
-        photopeak, or None. Give it to `reconstruct` as `background`.
-    live
-        Booleans that broadcast to `data`: False where the detector measures nothing, as beyond its
-        crystal. Give them to `reconstruct` as `weights`.
-    view_duration
-        How long one view was counted, in seconds, or None if the file does not tell.
-    start_time
-        When the scan began, by the scanner's clock, or None if the file does not tell.
-    nuclide
-        A name such as "Lu-177", or None if the file does not tell.
-    kind
-        "emission" for counts, or "transmission" for line integrals of attenuation.
-    files
+    data : ndarray
+        The values of the file, of shape `(slices, views, bins)`. Counts are not scaled by any
+        length. The slices keep the order of the detector's rows. If you gave `chunks` to `read`,
+        this is a Dask array.
+    geometry : ParallelBeam
+        The pixels and the rays of each slice, in cm. Its images are seen from the feet, with
+        anterior at the top. They have as many pixels along a side as there are bins, unless you
+        gave `size` to `read`.
+    slice_spacing : float or None
+        The distance between slices in cm, or None if the file does not say.
+    head_first : bool or None
+        Whether the first slice is the one nearest the head, or None if the file does not say.
+    position : tuple of float or None
+        Where the centre of the first slice, on the axis of rotation, lies in the patient. The three
+        numbers are cm towards the left, the back and the head, as in DICOM's LPS coordinates. It is
+        None if the file does not say.
+    energy : float or None
+        The energy of the photopeak in keV, or None if the file does not say.
+    radius : ndarray or None
+        The distance in cm from the axis to the face of the collimator in each view, or None if the
+        file does not say.
+    scatter : ndarray or None
+        The scattered counts among `data`, in the same shape. They are estimated from the energy
+        windows beside the photopeak, and are None if there is no estimate. Give them to
+        `reconstruct` as `background`.
+    live : ndarray of bool
+        A mask that broadcasts to `data`. It is False where the detector measures nothing, for
+        instance beyond its crystal. Give it to `reconstruct` as `weights`.
+    view_duration : float or None
+        How long one view was counted, in seconds, or None if the file does not say.
+    start_time : datetime.datetime or None
+        When the scan began by the scanner's clock, or None if the file does not say.
+    nuclide : str or None
+        The name of the nuclide, such as "Lu-177", or None if the file does not say.
+    kind : {"emission", "transmission"}
+        "emission" if the data are counts, and "transmission" if they are line integrals of
+        attenuation.
+    files : tuple of pathlib.Path
         The files that were read.
-    facts
-        What the file says.
-    assumptions
-        What it leaves open, and how that was settled.
-    first_row, detector_rows
-        The detector's row at which `data` begins, and how many it has in all, if that is known.
+    facts : tuple of str
+        Sentences that report what the file says.
+    assumptions : tuple of str
+        Sentences that report what the file leaves open, and how that was settled.
+    first_row : int
+        The row of the detector at which `data` begins.
+    detector_rows : int or None
+        The number of rows of the whole detector, or None if that is not known.
+
+    See Also
+    --------
+    slantstack.read : Read the projections of a scan from a file.
+    slantstack.read_map : Read an attenuation map or a CT from a file.
+    slantstack.write : Save a reconstruction to a file.
     """
 
     data: Array

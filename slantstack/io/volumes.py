@@ -50,27 +50,41 @@ def write(
     first: int = 0,
     unit: str | None = None,
 ) -> None:
-    """Save a study's reconstruction, with its voxel size and orientation where the format can.
+    """Save a reconstruction, with its voxel size and orientation if the format can hold them.
 
-    An earlier result is replaced once the new one is complete; the study's own files never are.
+    An earlier file of the same name is replaced only once the new one is complete. The files that
+    the study was read from are never replaced.
 
     Parameters
     ----------
-    path
-        Ends in `.npy`, in `.nii` or `.nii.gz` for NIfTI, in `.dcm` for DICOM, in `.zarr` for
-        OME-Zarr, in `.h5` for Data Exchange, in `.tif` for TIFF, or in `.hv` or `.h33` for an
-        Interfile header, whose data go beside it in `.v` or `.i33`. DICOM, and no other format,
-        gets the patient's details from the scan.
-    volume
-        `(slices, rows, columns)` or one slice, on the study's geometry. Values are not rescaled;
-        NIfTI, TIFF and Interfile hold them in single precision, and DICOM in 16 bits with a scale.
-        A dask array is computed and written chunk by chunk, by workers that must see the folder.
-    study
-        Gives the voxels' size and place.
-    first
-        The study's slice at which the volume begins.
-    unit
-        Of the values, for the formats that state it: "Bq/mL", "counts", "1/cm", or a code of UCUM.
+    path : str or path-like
+        The file to write. Its suffix selects the format:
+
+        - `.npy` for a NumPy array;
+        - `.nii` or `.nii.gz` for NIfTI;
+        - `.dcm` for DICOM, which is the only format that gets the patient's details from the scan;
+        - `.zarr` for OME-Zarr;
+        - `.h5` for Data Exchange;
+        - `.tif` for TIFF;
+        - `.hv` or `.h33` for an Interfile header, whose data go beside it in a `.v` or `.i33` file.
+    volume : array_like
+        The reconstruction on the geometry of the study, of shape `(slices, rows, columns)`, or a
+        single slice. The values are not rescaled. NIfTI, TIFF and Interfile store them in single
+        precision, and DICOM in 16 bits with a scale factor. A Dask array is computed and written
+        chunk by chunk, so its workers must be able to see the folder.
+    study : Study
+        The scan, which supplies the size and the place of the voxels.
+    first : int, optional
+        The slice of the study at which the volume begins. The default is 0.
+    unit : str, optional
+        The unit of the values, for the formats that can state one. Give "Bq/mL", "counts", "1/cm"
+        or a UCUM code.
+
+    See Also
+    --------
+    slantstack.read : Read the projections of a scan from a file.
+    slantstack.to_activity : Convert a reconstruction to Bq/mL.
+    slantstack.join_beds : Join several bed positions into one volume.
 
     Examples
     --------

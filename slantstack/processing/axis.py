@@ -54,30 +54,53 @@ class Axis(NamedTuple):
 
 
 def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
-    """The `axis_offset` that a geometry should have, from plain line integrals.
+    r"""Find the axis of rotation from the line integrals of a scan.
 
-    A line is the same from either end, so `data(theta + pi, s) = data(theta, -s)`. A whole turn
-    has many such pairs of views. A half turn has one, which is extrapolated from the views near
-    its two ends. Stripes, which make rings, are taken out first, and the comparison ignores any
-    background that is linear along the detector. Slices count by their signal over their noise, so
-    those outside the beam hardly do. The cost is about linear in the data.
-
-    An `AccuracyWarning` says when the axis is in doubt: no offset makes the views match, several
-    do, or the best one is at the edge of the search. It also tells of an axis that leans, which
-    `read` corrects with `axis_offset="auto"`.
+    The data must be plain line integrals, without the attenuation of an emission scan.
 
     Parameters
     ----------
-    geometry
-        Parallel views over 180 degrees or more, or a fan over 360. Its own offset is not used. On
-        less than a whole turn the axis must lie in the middle two thirds of the detector.
-    data
-        `(..., views, bins)`. Of a dask array, at most 16 evenly spaced slices are read.
+    geometry : ParallelBeam or FanBeam
+        The geometry of the scan. Parallel views must cover 180 degrees or more, and a fan must
+        cover 360 degrees. Its own `axis_offset` is ignored. On less than a whole turn, the axis
+        must lie in the middle two thirds of the detector.
+    data : array_like
+        The line integrals, of shape `(..., views, bins)`. If they are a Dask array, at most 16
+        evenly spaced slices are read.
 
     Returns
     -------
     float
-        In bins from the detector's middle, in the middle slice.
+        The `axis_offset` that the geometry should have. It is the distance in bins from the middle
+        of the detector to the axis, in the middle slice.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the axis is in doubt, because no offset makes the views match, several offsets do, or the
+        best one lies at the edge of the search. It also warns if the axis leans, which `read`
+        corrects with `axis_offset="auto"`.
+
+    See Also
+    --------
+    slantstack.read : Read the projections of a scan from a file.
+    slantstack.ParallelBeam : A geometry of parallel rays at any angles.
+
+    Notes
+    -----
+    A line has the same integral from either end, so the data satisfy
+
+    .. math::
+
+        g(\theta + \pi, s) = g(\theta, -s).
+
+    A whole turn has many such pairs of views. A half turn has one pair, which is extrapolated from
+    the views near its two ends.
+
+    Stripes in the sinogram, which would make rings in the image, are removed first. The comparison
+    ignores any background that is linear along the detector. Each slice is weighted by its signal
+    relative to its noise, so slices outside the beam hardly count. The cost is about linear in the
+    size of the data.
 
     Examples
     --------

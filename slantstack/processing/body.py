@@ -21,26 +21,38 @@ _DIRECTIONS = 90
 
 
 def body_outline(geometry: ParallelBeam, data: ArrayLike, slices: slice = slice(None)) -> Array:
-    """The fraction of each pixel that lies in the body's convex outline, from emission data.
+    """Find the convex outline of the body in emission data.
 
-    A smooth curve is fitted to the places where the views fall to a quarter of their level just
-    under the skin. Times the attenuation of tissue, it is a map for a scan that has none. The body
-    must emit or scatter up to its skin. The cost is O(n^2) for each slice.
+    Multiply the result by the attenuation coefficient of tissue to get a map for a scan that has
+    none. The body must emit or scatter photons right up to its skin.
 
     Parameters
     ----------
-    geometry
-        The pixels and the rays.
-    data
-        Counts, `(views, bins)` or `(slices, views, bins)`. Faint slices borrow from neighbours.
-        Subtract the scatter if it is known, since it reaches beyond the skin.
-    slices
-        Those to outline.
+    geometry : ParallelBeam
+        The pixels of the image and the rays that cross it.
+    data : array_like
+        The counts, of shape `(views, bins)` or `(slices, views, bins)`. Faint slices borrow counts
+        from their neighbours. Subtract the scatter first if you know it, because it reaches beyond
+        the skin.
+    slices : slice, optional
+        The slices to outline. By default all are outlined.
 
     Returns
     -------
     ndarray
-        From 0 to 1, `(rows, columns)` or `(slices, rows, columns)`.
+        The fraction of each pixel that lies inside the outline, from 0 to 1. The shape is
+        `(rows, columns)` or `(slices, rows, columns)`.
+
+    See Also
+    --------
+    slantstack.read_map : Read an attenuation map or a CT from a file.
+    slantstack.attenuation_map : Reconstruct an attenuation map from a transmission scan.
+    slantstack.AttenuatedRadon : The attenuated Radon transform, which models SPECT.
+
+    Notes
+    -----
+    The edge of a view is the place where it falls to a quarter of its level just under the skin. A
+    smooth curve is fitted to the edges of all views. The cost is :math:`O(n^2)` for each slice.
 
     Examples
     --------

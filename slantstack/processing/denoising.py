@@ -10,31 +10,55 @@ _DEGREE = 2
 
 
 def denoise(data: ArrayLike, *, median: tuple[int, int] = (5, 3), points: int = 5) -> Array:
-    """Estimates the mean of noisy projections: section 4.2 of You, Zeng and Liang.
+    r"""Estimate the mean of noisy projections with a median filter and a smoothing filter.
 
-    A median filter gives m, and the Savitzky-Golay filter smooths that along each view:
+    The median filter gives values :math:`m`, which a Savitzky-Golay filter then smooths along each
+    view. With the default of five points, the result in bin :math:`k` is
 
-        out[k] = (-3 m[k - 2] + 12 m[k - 1] + 17 m[k] + 12 m[k + 1] - 3 m[k + 2]) / 35
+    .. math::
 
-    The paper smooths after the ramp filter, in (29.1). Convolutions commute, so that is the same
-    on parallel views without attenuation, and nearly so where the formula's weights vary little
-    over five bins. The cost is linear in the size of the data.
+        \frac{-3 m_{k-2} + 12 m_{k-1} + 17 m_k + 12 m_{k+1} - 3 m_{k+2}}{35}.
+
+    The median is not linear. It removes features that are one bin wide, and it lowers the data
+    where each bin has only a few counts.
 
     Parameters
     ----------
-    data
-        Real `(..., views, bins)`, on any geometry. Slices are not mixed, and edges are repeated.
-    median
-        The odd numbers of views and of bins in the median, which the paper leaves open.
-        Neighbouring rows must be neighbouring angles: for views in any other order use `(1, 3)`.
-    points
-        The odd number of bins to which each parabola is fitted. 1 leaves the median as it is.
+    data : array_like
+        Real data of shape `(..., views, bins)`, on any geometry. Slices are filtered separately,
+        and the values at the edges are repeated beyond them.
+    median : tuple of int, optional
+        The size of the median filter in views and in bins, `(5, 3)` by default. Both numbers must
+        be odd. Neighbouring rows of the data must be neighbouring angles, so use `(1, 3)` if the
+        views are in any other order.
+    points : int, optional
+        The odd number of bins to which each parabola of the Savitzky-Golay filter is fitted. The
+        default is 5, and 1 leaves the median unsmoothed.
 
     Returns
     -------
     ndarray
-        Data of the same shape and unit. The median is not linear: it removes what is one bin wide,
-        and lowers counts of only a few for each bin.
+        The smoothed data, in the same shape and unit.
+
+    See Also
+    --------
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.suppress_ringing : Remove the ringing from a reconstructed image.
+    slantstack.noise_level : Estimate the relative noise in counts.
+
+    Notes
+    -----
+    The method is that of section 4.2 of [1]_, which leaves the size of the median open. In its
+    equation (29.1), the paper smooths after the ramp filter rather than before it. Convolutions
+    commute, so the two orders agree on parallel views without attenuation. They nearly agree
+    wherever the weights of the inversion formula vary little over five bins.
+
+    The cost is linear in the size of the data.
+
+    References
+    ----------
+    .. [1] You, J., Zeng, G. L. and Liang, Z., "FBP algorithms for attenuated fan-beam projections",
+       Inverse Problems 21 (2005) 1179.
 
     Examples
     --------

@@ -51,28 +51,46 @@ class Finding(NamedTuple):
 def better_orientation(
     geometry: ParallelBeam, data: ArrayLike, attenuation: ArrayLike, *, move_map: bool = True
 ) -> Finding | None:
-    """Tells whether data fit clearly better with the map mirrored or the photons reversed.
+    """Test whether the data fit clearly better with the map mirrored or the photons reversed.
 
-    Up to four slabs are reconstructed on 32 by 32 pixels for each guess, and reprojected. A guess
-    wins if it lowers the misfit by 30%, and by 0.012 of the data's norm. `None` proves nothing: few
-    counts or a symmetric body hide the fault. It takes about a second, whatever the size.
+    A result of None does not prove that the orientation is right, because few counts or a symmetric
+    body can hide the fault.
 
     Parameters
     ----------
-    geometry
-        The pixels and the rays.
-    data
-        Counts, `(views, bins)` or `(slices, views, bins)`.
-    attenuation
-        The map, `(rows, columns)` or one for each slice, in the inverse unit of `pixel_size`.
-    move_map
-        Without it, only the photons' direction is tried.
+    geometry : ParallelBeam
+        The pixels of the image and the rays that cross it.
+    data : array_like
+        The counts, of shape `(views, bins)` or `(slices, views, bins)`.
+    attenuation : array_like
+        The attenuation map, in the inverse unit of `pixel_size`. Give one image of shape
+        `(rows, columns)`, or one for each slice.
+    move_map : bool, optional
+        If True (the default), other orientations of the map are tried as well as the other
+        direction of the photons. If False, only the direction is tried.
 
     Returns
     -------
     tuple or None
-        The named tuple `(reversed_photons, change, before, after)`: whether to reverse the photons,
-        what to do to the map in words, and the relative misfit as given and with those changes.
+        None if no other orientation fits clearly better. Otherwise it is a named tuple with these
+        fields:
+
+        - `reversed_photons` says whether to reverse the direction of the photons.
+        - `change` says in words what to do to the map, and is empty if the map should stay as it
+          is.
+        - `before` is the relative misfit in the orientation that you gave.
+        - `after` is the relative misfit with those changes.
+
+    See Also
+    --------
+    slantstack.compatibility : Measure how badly the data fit an attenuation map.
+    slantstack.read_map : Read an attenuation map or a CT from a file.
+
+    Notes
+    -----
+    For each orientation, up to four slabs are reconstructed on 32 by 32 pixels and projected again.
+    An orientation wins if it lowers the misfit by 30%, and also by 0.012 of the norm of the data.
+    The test takes about a second, whatever the size of the scan.
 
     Examples
     --------

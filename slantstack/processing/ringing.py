@@ -19,30 +19,51 @@ def suppress_ringing(
     passes: int | None = None,
     weight: float = 0.005,
 ) -> Array:
-    """Clears the faint values of an image, and filters it: section 4 of Fokas et al.
+    """Remove the ringing from an image by clearing its faint values and filtering it.
 
-    Values below `threshold` times a slice's maximum become zero, before each pass and after the
-    last. The defaults are the paper's. The cost is linear in the pixels and in the passes.
+    Values below `threshold` times the maximum of their slice are set to zero. This is done before
+    each pass of the filter, and again after the last.
 
     Parameters
     ----------
-    image
-        Real `(..., rows, columns)`. Slices are not mixed, and edges are repeated.
-    method
-        "median" takes the median of 3 by 3 pixels, as the paper does for SPECT. "average", for PET,
-        is `f = (1 - weight) f + weight * (the mean of the four nearest pixels)`. The paper names
-        both filters without their stencils.
-    threshold
-        From 0 to 1. True activity below it is lost as well.
-    passes
-        1 for "median" and 5 for "average", if not given. 0 is the threshold alone.
-    weight
-        The paper's averaging parameter, from 0 to 1. At 0.8 the five pixels count equally.
+    image : array_like
+        A real image of shape `(..., rows, columns)`. Slices are filtered separately, and the values
+        at the edges are repeated beyond them.
+    method : {"median", "average"}, optional
+        The filter. "median", the default, takes the median of 3 by 3 pixels. "average" replaces
+        each pixel by `1 - weight` times its own value plus `weight` times the mean of its four
+        nearest neighbours.
+    threshold : float, optional
+        The fraction of the maximum below which values are cleared, from 0 to 1. The default is
+        0.05. True activity below this level is lost as well.
+    passes : int, optional
+        How many times to apply the filter. The default is 1 for "median" and 5 for "average". With
+        0, only the threshold is applied.
+    weight : float, optional
+        The weight of the neighbours in the "average" filter, from 0 to 1. The default is 0.005. At
+        0.8 the five pixels count equally.
 
     Returns
     -------
     ndarray
-        An image of the same shape and unit, with no negative values.
+        The filtered image, in the same shape and unit. It has no negative values.
+
+    See Also
+    --------
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.denoise : Smooth noisy projections before they are reconstructed.
+
+    Notes
+    -----
+    The method and its defaults come from section 4 of [1]_, which uses the median for SPECT and the
+    average for PET. The paper names both filters without giving their stencils.
+
+    The cost is linear in the number of pixels and in the number of passes.
+
+    References
+    ----------
+    .. [1] Fokas, A. S., Iserles, A. and Marinakis, V., "Reconstruction algorithm for single photon
+       emission computed tomography and its numerical implementation", doi:10.1098/rsif.2005.0061.
 
     Examples
     --------

@@ -48,24 +48,39 @@ _FULLEST = 8
 
 
 def noise_level(data: ArrayLike) -> float:
-    """The norm of the noise in counts over the norm of the counts, judged from the data alone.
+    r"""Estimate the relative noise in photon counts from the counts alone.
 
-        level = sqrt(size * sum(data)) / norm(data)
+    The result is the expected norm of the Poisson noise divided by the norm of the data :math:`g`,
 
-    `size` is the value of one count, which is 1 unless the data were rescaled. It is the step
-    between the data's values, if they have one that agrees with their noise. Otherwise it is the
-    variance over the mean, from differences between neighbouring views. Sharp objects on few views
-    raise that by a percent or two of the data. The cost is linear in the data.
+    .. math::
+
+        \frac{\sqrt{c \sum_i g_i}}{\|g\|},
+
+    where :math:`c` is the value of one count. That value is 1 unless the data were rescaled.
 
     Parameters
     ----------
-    data
-        Real `(..., views, bins)`, with the views in order of angle.
+    data : array_like
+        Real data of shape `(..., views, bins)`, with the views in order of angle.
 
     Returns
     -------
     float
-        One number for all slices, as `reconstruct` takes it for `noise`.
+        One number for all slices, in the form that `reconstruct` takes as `noise`.
+
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.denoise : Smooth noisy projections before they are reconstructed.
+
+    Notes
+    -----
+    If the values of the data are multiples of a step that agrees with their noise, :math:`c` is
+    that step. Otherwise it is the variance divided by the mean, which is estimated from the
+    differences between neighbouring views. Sharp objects on few views raise the noise that is
+    estimated in this way by a percent or two of the data.
+
+    The cost is linear in the size of the data.
 
     Examples
     --------

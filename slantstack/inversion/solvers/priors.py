@@ -32,17 +32,34 @@ def _nested(values: Any) -> Any:
 
 @dataclass(frozen=True)
 class TotalVariation(Prior):
-    """Favours flat regions with sharp edges (Rudin, Osher and Fatemi 1992).
+    r"""A prior that favours flat regions with sharp edges.
 
-        penalty = weight * sum over pixels of |grad image|
+    The penalty is the total variation [1]_ of the image :math:`f`,
 
-    The gradient is the difference to the next pixel along each axis, and zero at the last.
+    .. math::
+
+        \beta \sum_j |(\nabla f)_j|,
+
+    summed over the pixels. Along each axis, the gradient is the difference to the next pixel, and
+    it is zero at the last pixel. Give the prior to `reconstruct` as `prior`.
 
     Parameters
     ----------
-    weight
-        One number, or one for each item of the batch, as `Result.prior_weight` has them. `None`
-        chooses one for the whole batch from the noise.
+    weight : float or array_like, optional
+        The weight :math:`\beta` of the penalty. Give one number, or one for each item of the batch,
+        as in `Result.prior_weight`. By default one weight is chosen for the whole batch from the
+        noise in the data.
+
+    See Also
+    --------
+    slantstack.RelativeDifference : A prior that smooths in proportion to the activity.
+    slantstack.Sparsity : A prior that favours a few bright pixels.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+
+    References
+    ----------
+    .. [1] Rudin, L. I., Osher, S. and Fatemi, E., "Nonlinear total variation based noise removal
+       algorithms", Physica D 60 (1992) 259.
 
     Examples
     --------
@@ -59,17 +76,36 @@ class TotalVariation(Prior):
 
 @dataclass(frozen=True)
 class RelativeDifference(Prior):
-    """Smooths in proportion to the activity, and spares large steps (Nuyts and others 2002).
+    r"""A prior that smooths in proportion to the activity and spares large jumps.
 
-        penalty = weight * sum over neighbours a, b of (a - b)^2 / (a + b + 2 |a - b| + e)
+    The penalty is the relative difference [1]_ between neighbouring pixels of the image :math:`f`,
 
-    Neighbours lie along an axis, and e is 1% of the uniform image that explains the data's sum.
-    The image is never negative.
+    .. math::
+
+        \beta \sum_{j, k} \frac{(f_j - f_k)^2}{f_j + f_k + 2 \, |f_j - f_k| + \varepsilon}.
+
+    The sum runs over the pairs of pixels that are neighbours along an axis. The constant
+    :math:`\varepsilon` is 1% of the value of the uniform image that explains the sum of the data.
+    Give the prior to `reconstruct` as `prior`. The reconstructed image is then never negative.
 
     Parameters
     ----------
-    weight
-        As for `TotalVariation`.
+    weight : float or array_like, optional
+        The weight :math:`\beta` of the penalty. Give one number, or one for each item of the batch,
+        as in `Result.prior_weight`. By default one weight is chosen for the whole batch from the
+        noise in the data.
+
+    See Also
+    --------
+    slantstack.TotalVariation : A prior that favours flat regions with sharp edges.
+    slantstack.Sparsity : A prior that favours a few bright pixels.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+
+    References
+    ----------
+    .. [1] Nuyts, J., Beque, D., Dupont, P. and Mortelmans, L., "A concave prior penalizing relative
+       differences for maximum-a-posteriori reconstruction in emission tomography", IEEE
+       Transactions on Nuclear Science 49 (2002) 56.
 
     Examples
     --------
@@ -80,14 +116,29 @@ class RelativeDifference(Prior):
 
 @dataclass(frozen=True)
 class Sparsity(Prior):
-    """Favours a few bright pixels among zeros: the lasso, or basis pursuit denoising.
+    r"""A prior that favours a few bright pixels among zeros.
 
-        penalty = weight * sum over pixels of |image|
+    The penalty is the sum of the magnitudes of the pixels of the image :math:`f`,
+
+    .. math::
+
+        \beta \sum_j |f_j|.
+
+    The problem is then known as the lasso, or as basis pursuit denoising. Give the prior to
+    `reconstruct` as `prior`.
 
     Parameters
     ----------
-    weight
-        As for `TotalVariation`.
+    weight : float or array_like, optional
+        The weight :math:`\beta` of the penalty. Give one number, or one for each item of the batch,
+        as in `Result.prior_weight`. By default one weight is chosen for the whole batch from the
+        noise in the data.
+
+    See Also
+    --------
+    slantstack.TotalVariation : A prior that favours flat regions with sharp edges.
+    slantstack.RelativeDifference : A prior that smooths in proportion to the activity.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
 
     Examples
     --------
