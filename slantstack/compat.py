@@ -1,7 +1,9 @@
-"""`radon` and `iradon` with the arguments and conventions of `skimage.transform`.
+"""Replacements for `radon` and `iradon` of scikit-image.
 
-Angles are in degrees, a sinogram is `(bins, views)`, and the axis of rotation is at index
-`size // 2` of every axis. Lengths are in pixels.
+These two functions take the arguments and follow the conventions of `skimage.transform`, which
+differ from those of the rest of this library. Angles are in degrees and lengths in pixels. A
+sinogram has the shape `(bins, views)`, and the axis of rotation lies at the index `size // 2` along
+every axis.
 """
 
 import math
@@ -42,27 +44,40 @@ def radon(
     *,
     preserve_range: bool = False,
 ) -> Array:
-    """Line integrals, in place of `skimage.transform.radon`.
+    r"""Compute the Radon transform of an image, as `skimage.transform.radon` does.
 
-    Bin k of a view holds the line `x cos theta + y sin theta = k - bins // 2`, with x to the right
-    and y up. The image is band-limited here and bilinear there: edges are sharper, and ring.
+    Bin :math:`k` of the view at the angle :math:`\theta` holds the integral along the line
+
+    .. math::
+
+        x \cos\theta + y \sin\theta = k - \lfloor \mathrm{bins} / 2 \rfloor,
+
+    with x to the right and y up. This function treats the image as band-limited, whereas
+    scikit-image interpolates it bilinearly. Edges are therefore sharper here, and they ring.
 
     Parameters
     ----------
-    image
-        `(rows, columns)`.
-    theta
-        Degrees; 0, 1, .. 179 if not given.
-    circle
-        The image is zero outside its inscribed circle, whose diameter is then the number of bins.
-        It warns if that is not so. Otherwise the bins span the diagonal of the longer side.
-    preserve_range
-        Take integers as they are, and not as fractions of their type's largest.
+    image : array_like
+        The image, of shape `(rows, columns)`.
+    theta : array_like, optional
+        The angles of the views, in degrees. The default is 0, 1, ..., 179.
+    circle : bool, optional
+        If True (the default), the image must be zero outside its inscribed circle, and a warning is
+        given if it is not. The number of bins is then the diameter of that circle. If False, the
+        bins span the diagonal of a square on the longer side of the image.
+    preserve_range : bool, optional
+        If True, integers are taken as they are. By default they are divided by the largest value of
+        their type.
 
     Returns
     -------
     ndarray
-        The sinogram `(bins, views)`, in float32 for a float32 image.
+        The sinogram, of shape `(bins, views)`. It is float32 if the image is.
+
+    See Also
+    --------
+    slantstack.compat.iradon : Reconstruct an image with the conventions of scikit-image.
+    slantstack.Radon : The Radon transform without attenuation.
 
     Examples
     --------
@@ -102,33 +117,41 @@ def iradon(
     circle: bool = True,
     preserve_range: bool = True,
 ) -> Array:
-    """Filtered backprojection, in place of `skimage.transform.iradon`.
+    """Reconstruct an image by filtered backprojection, as `skimage.transform.iradon` does.
 
-    Every view weighs `pi / views`, wherever the angles lie, so it takes any angles at all.
-    `slantstack.fbp` weighs views by their spacing, and is more accurate.
+    Every view gets the weight `pi / views` wherever the angles lie, so any angles are accepted.
+    `slantstack.fbp` weights the views by their spacing, and is more accurate.
 
     Parameters
     ----------
-    radon_image
-        The sinogram `(bins, views)`, as from `radon`.
-    theta
-        Degrees; even steps from 0 up to 180 if not given.
-    output_size
-        The image's side; if not given, `bins` with `circle` and `bins / sqrt(2)` without.
-    filter_name
-        "ramp", "shepp-logan", "cosine", "hamming", "hann", or `None` for no filter.
-    interpolation
-        "linear", "nearest" or "cubic". The image is blurred as that interpolation between bins
-        blurs it, without its aliasing. All three cost the same.
-    circle
-        Set the image to zero outside its inscribed circle.
-    preserve_range
-        As for `radon`.
+    radon_image : array_like
+        The sinogram, of shape `(bins, views)`, as `radon` returns it.
+    theta : array_like, optional
+        The angles of the views, in degrees. By default they are evenly spaced from 0 up to, but not
+        including, 180.
+    output_size : int, optional
+        The number of pixels along a side of the image. The default is `bins` if `circle` is True,
+        and `bins / sqrt(2)`, rounded down, otherwise.
+    filter_name : {"ramp", "shepp-logan", "cosine", "hamming", "hann", None}, optional
+        The filter, "ramp" by default. With None the views are not filtered.
+    interpolation : {"linear", "nearest", "cubic"}, optional
+        The interpolation between bins to imitate, "linear" by default. The image is blurred as that
+        interpolation would blur it, but without its aliasing. All three cost the same.
+    circle : bool, optional
+        If True (the default), the image is set to zero outside its inscribed circle.
+    preserve_range : bool, optional
+        If True (the default), integers are taken as they are. If False, they are divided by the
+        largest value of their type.
 
     Returns
     -------
     ndarray
-        The image `(output_size, output_size)`, in float32 for a float32 sinogram.
+        The image, of shape `(output_size, output_size)`. It is float32 if the sinogram is.
+
+    See Also
+    --------
+    slantstack.compat.radon : Project an image with the conventions of scikit-image.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
 
     Examples
     --------

@@ -1,4 +1,8 @@
-"""Operators as differentiable functions of PyTorch tensors. It needs the `torch` extra."""
+"""Differentiable projection and reconstruction for PyTorch.
+
+These functions apply an operator, its adjoint or filtered backprojection to a tensor, so that
+gradients flow through them. They need PyTorch, which the `torch` extra installs.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -14,26 +18,34 @@ __all__ = ["adjoint", "fbp", "forward"]
 
 
 def forward(op: Operator, image: "Tensor", *, attenuation: "Tensor | None" = None) -> "Tensor":
-    """`op.forward`, with derivatives of any order with respect to the image.
+    """Apply an operator to a tensor, so that gradients flow through it.
 
-    The work is done on the CPU. Gradients come from `op.adjoint`, so they are exact, and nothing
-    is stored for them.
+    The result equals `op.forward(image)`, and has derivatives of any order with respect to the
+    image. The gradients come from `op.adjoint`, so they are exact and nothing has to be stored for
+    them. The work is done on the CPU.
 
     Parameters
     ----------
-    op
-        Any operator. Its own map or `mu` is a constant.
-    image
-        `(..., *op.image_shape)`, real or complex.
-    attenuation
-        For an `AttenuatedRadon`, a map to use in place of its own, of the same shape and unit. It
-        gets first derivatives, from `op.derivative`. Second ones raise `NotImplementedError`.
+    op : Operator
+        Any operator. Its own attenuation map or `mu` is treated as a constant.
+    image : torch.Tensor
+        A real or complex image of shape `(..., *op.image_shape)`.
+    attenuation : torch.Tensor, optional
+        A map to use in place of that of an `AttenuatedRadon`, in the same shape and unit. The
+        result then also has first derivatives with respect to this map, which come from
+        `op.derivative`. Second derivatives that involve the map raise `NotImplementedError`. By
+        default the operator's own map is used.
 
     Returns
     -------
-    Tensor
-        The data `(..., *op.data_shape)`, in the operator's units and precision, on the image's
-        device.
+    torch.Tensor
+        The data, of shape `(..., *op.data_shape)`. They have the units and the precision of the
+        operator, and lie on the device of the image.
+
+    See Also
+    --------
+    slantstack.autograd.adjoint : Apply the adjoint of an operator to a tensor.
+    slantstack.autograd.fbp : Apply filtered backprojection to a tensor.
 
     Examples
     --------
@@ -50,7 +62,28 @@ def forward(op: Operator, image: "Tensor", *, attenuation: "Tensor | None" = Non
 
 
 def adjoint(op: Operator, data: "Tensor") -> "Tensor":
-    """`op.adjoint`, likewise: data `(..., *op.data_shape)` to images `(..., *op.image_shape)`.
+    """Apply the adjoint of an operator to a tensor, so that gradients flow through it.
+
+    The result equals `op.adjoint(data)`, and has derivatives of any order with respect to the data.
+    The gradients come from `op.forward`, so they are exact. The work is done on the CPU.
+
+    Parameters
+    ----------
+    op : Operator
+        Any operator. Its own attenuation map or `mu` is treated as a constant.
+    data : torch.Tensor
+        Real or complex data of shape `(..., *op.data_shape)`.
+
+    Returns
+    -------
+    torch.Tensor
+        An image of shape `(..., *op.image_shape)`. It has the precision of the operator, and lies
+        on the device of the data.
+
+    See Also
+    --------
+    slantstack.autograd.forward : Apply an operator to a tensor.
+    slantstack.autograd.fbp : Apply filtered backprojection to a tensor.
 
     Examples
     --------
@@ -72,11 +105,38 @@ def fbp(
     cutoff: float = 1.0,
     scheme: Scheme = "auto",
 ) -> "Tensor":
-    """`slantstack.fbp`, with the same options and values, and derivatives of any order.
+    """Apply filtered backprojection to a tensor, so that gradients flow through it.
 
-    `fbp` is linear in the data `(..., *op.data_shape)`. The gradient is its exact transpose, which
-    costs about as much as it does. The scheme "shift-invariant" has none, and its backward pass
-    raises `NotImplementedError`.
+    This takes the same options and gives the same values as `slantstack.fbp`, and has derivatives
+    of any order with respect to the data. Filtered backprojection is linear in the data, so the
+    gradient comes from its exact transpose, which costs about as much as the reconstruction itself.
+
+    Parameters
+    ----------
+    op : Operator
+        The built-in operator that made the data. It must have an inversion formula.
+    data : torch.Tensor
+        The data, of shape `(..., *op.data_shape)`.
+    window : {"shepp-logan", "cosine", "hamming", "hann", "butterworth"}, optional
+        A window that damps high frequencies, and so reduces noise. By default there is none.
+    cutoff : float, optional
+        The frequency at which the window ends, as a fraction of the Nyquist frequency. The default
+        is 1.
+    scheme : str, optional
+        How the inversion formula is discretised, as described under `slantstack.fbp`. The default
+        is "auto". The scheme "shift-invariant" has no transpose, so asking for its gradient raises
+        `NotImplementedError`.
+
+    Returns
+    -------
+    torch.Tensor
+        The image, of shape `(..., *op.image_shape)`.
+
+    See Also
+    --------
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.autograd.forward : Apply an operator to a tensor.
+    slantstack.autograd.adjoint : Apply the adjoint of an operator to a tensor.
 
     Examples
     --------

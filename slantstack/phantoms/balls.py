@@ -21,16 +21,22 @@ _CHORDS = 8
 
 @dataclass(frozen=True)
 class Ball:
-    """`value` within `radius` of `center`, and zero outside.
+    """A ball with a constant value inside and zero outside.
 
     Parameters
     ----------
-    value
-        Any real number; a negative one takes away from the shapes that it overlaps.
-    center
-        `(x, y, z)`, in the unit of the orbit's `pixel_size`.
-    radius
-        In the same unit.
+    value : float
+        The value inside the ball. It may be any real number, and a negative one subtracts from the
+        shapes that the ball overlaps.
+    center : tuple of float
+        The centre `(x, y, z)`, in the unit of the orbit's `pixel_size`.
+    radius : float
+        The radius, in the same unit.
+
+    See Also
+    --------
+    slantstack.phantoms.GaussianBall : A Gaussian in three dimensions.
+    slantstack.phantoms.Phantom3D : A sum of balls, with exact projections.
 
     Examples
     --------
@@ -67,16 +73,27 @@ class Ball:
 
 @dataclass(frozen=True)
 class GaussianBall:
-    """`value * exp(-r**2 / (2 sigma**2))` at the distance r from `center`.
+    r"""A spherically symmetric Gaussian in three dimensions.
+
+    At the distance :math:`r` from its centre, it equals
+
+    .. math::
+
+        \mathrm{value} \cdot e^{-r^2 / (2 \sigma^2)}.
 
     Parameters
     ----------
-    value
-        The peak, any real number.
-    center
-        `(x, y, z)`, in the unit of the orbit's `pixel_size`.
-    sigma
-        The standard deviation, in the same unit.
+    value : float
+        The value at the centre, which may be any real number.
+    center : tuple of float
+        The centre `(x, y, z)`, in the unit of the orbit's `pixel_size`.
+    sigma : float
+        The standard deviation :math:`\sigma`, in the same unit.
+
+    See Also
+    --------
+    slantstack.phantoms.Ball : A uniform ball.
+    slantstack.phantoms.Phantom3D : A sum of balls, with exact projections.
 
     Examples
     --------
@@ -107,12 +124,19 @@ class GaussianBall:
 
 @dataclass(frozen=True, init=False)
 class Phantom3D:
-    """A function in space: balls, whose values add where they overlap.
+    """A test object in three dimensions, made of balls whose values add where they overlap.
 
     Parameters
     ----------
-    shapes
-        Any number of `Ball` and `GaussianBall`; kept as the tuple `phantom.shapes`.
+    shapes : iterable of Ball or GaussianBall
+        Any number of shapes. They are kept as a tuple in the attribute `shapes`.
+
+    See Also
+    --------
+    slantstack.phantoms.five_spheres : A volume of five uniform balls.
+    slantstack.phantoms.smooth_balls : A smooth volume of three Gaussians.
+    slantstack.phantoms.Phantom : A sum of ellipses and Gaussians, with exact projections.
+    slantstack.TiltedOrbit : A geometry of tilted parallel views of a volume.
 
     Examples
     --------
@@ -133,9 +157,20 @@ class Phantom3D:
                 raise TypeError(f"shapes[{index}] is a {kind}, but must be a Ball or GaussianBall")
 
     def image(self, orbit: TiltedOrbit) -> Array:
-        """The `(n, n, n)` volume: balls as means over voxels, Gaussians as values at their centres.
+        """Draw the phantom on the voxels of an orbit.
 
-        The cost is O(n**3) for each shape.
+        A `Ball` is averaged over each voxel, and a `GaussianBall` is sampled at the centres of the
+        voxels. The cost is :math:`O(n^3)` for each shape.
+
+        Parameters
+        ----------
+        orbit : TiltedOrbit
+            The orbit that supplies the number and the size of the voxels.
+
+        Returns
+        -------
+        ndarray
+            The volume, of shape `(n, n, n)`.
         """
         if not isinstance(orbit, TiltedOrbit):
             raise TypeError(f"orbit is a {type(orbit).__name__}, but must be a TiltedOrbit")
@@ -143,14 +178,28 @@ class Phantom3D:
         return voxels(self.shapes, (orbit.n, orbit.n), orbit.pixel_size, orbit.n, orbit.pixel_size)
 
     def project_exponential(self, orbits: TiltedOrbit | Iterable[TiltedOrbit], mu: float) -> Array:
-        """The exact integrals of `f * exp(mu t)`, in closed form: O(k) a line for k shapes.
+        r"""Compute the exact exponential projections of the phantom along tilted orbits.
+
+        Along each line, the phantom :math:`f` gives
+
+        .. math::
+
+            g = \int f(x(t)) \, e^{\mu t} \, dt.
+
+        The integrals have closed forms, and a line costs :math:`O(k)` for :math:`k` shapes.
 
         Parameters
         ----------
-        orbits
-            One, for data `(views, rows, bins)`; or a list, for `(orbits, views, rows, bins)`.
-        mu
-            One real number, in the inverse of the unit of length.
+        orbits : TiltedOrbit or sequence of TiltedOrbit
+            The orbit or the orbits that supply the lines.
+        mu : float
+            The coefficient :math:`\mu`, one real number in the inverse unit of `pixel_size`.
+
+        Returns
+        -------
+        ndarray
+            The data. Their shape is `(views, rows, bins)` for a single orbit, and
+            `(orbits, views, rows, bins)` for a sequence.
         """
         if isinstance(orbits, TiltedOrbit):
             return np.asarray(self.project_exponential([orbits], mu)[0])

@@ -24,7 +24,19 @@ _SHEPP_LOGAN = (
 
 
 class Subject(NamedTuple):
-    """What emits photons, and the map that attenuates them.
+    """A named tuple of a source of photons and the map that attenuates them.
+
+    Attributes
+    ----------
+    source : Phantom
+        The activity that emits the photons.
+    attenuation : Phantom
+        The attenuation map, in the inverse of the unit of length.
+
+    See Also
+    --------
+    slantstack.phantoms.chest : A cardiac phantom with an attenuation map.
+    slantstack.phantoms.smooth : A smooth source with a smooth attenuation map.
 
     Examples
     --------
@@ -38,15 +50,34 @@ class Subject(NamedTuple):
 
 
 def shepp_logan(radius: float = 1.0, *, modified: bool = True) -> Phantom:
-    """Shepp and Logan's head of ten ellipses, on `[-radius, radius]**2`.
+    """Make the Shepp-Logan head phantom.
+
+    The phantom [1]_ consists of ten ellipses. It lies in the square in which x and y run from
+    `-radius` to `radius`.
 
     Parameters
     ----------
-    radius
-        Half the side of the field, `n * pixel_size / 2` to fill an image.
-    modified
-        The usual higher contrast, with the skull at 1 and the brain at 0.2. The original has them
-        at 2 and 1.02.
+    radius : float, optional
+        Half the side of that square, 1 by default. To fill an image, give `n * pixel_size / 2`.
+    modified : bool, optional
+        If True (the default), use the usual higher contrast, in which the skull is 1 and the brain
+        0.2. If False, use the original values, 2 and 1.02.
+
+    Returns
+    -------
+    Phantom
+        The head.
+
+    See Also
+    --------
+    slantstack.phantoms.chest : A cardiac phantom with an attenuation map.
+    slantstack.phantoms.smooth : A smooth source with a smooth attenuation map.
+    slantstack.phantoms.Phantom : A sum of ellipses and Gaussians, with exact projections.
+
+    References
+    ----------
+    .. [1] Shepp, L. A. and Logan, B. F., "The Fourier reconstruction of a head section", IEEE
+       Transactions on Nuclear Science 21 (1974) 21.
 
     Examples
     --------
@@ -64,10 +95,22 @@ def shepp_logan(radius: float = 1.0, *, modified: bool = True) -> Phantom:
 
 
 def chest() -> Subject:
-    """A slice of a cardiac study in sharp ellipses, in cm, for a field of 32 cm.
+    """Make a slice of a cardiac SPECT study from ellipses with sharp edges.
 
-    The map is a body of 30 by 22 cm at 0.15/cm, with unequal lungs at 0.04/cm and a spine at
-    0.25/cm. The source is 1 in the heart's wall, 0.04 in the lungs and 0.1 elsewhere in the body.
+    Lengths are in cm, and the phantom suits a field of view of 32 cm.
+
+    Returns
+    -------
+    Subject
+        The named tuple `(source, attenuation)`. The source is 1 in the wall of the heart, 0.04 in
+        the lungs and 0.1 elsewhere in the body. The attenuation map is a body of 30 by 22 cm at
+        0.15/cm, with two unequal lungs at 0.04/cm and a spine at 0.25/cm.
+
+    See Also
+    --------
+    slantstack.phantoms.smooth : A smooth source with a smooth attenuation map.
+    slantstack.phantoms.shepp_logan : The Shepp-Logan head phantom.
+    slantstack.phantoms.Phantom : A sum of ellipses and Gaussians, with exact projections.
 
     Examples
     --------
@@ -91,10 +134,23 @@ def chest() -> Subject:
 
 
 def smooth() -> Subject:
-    """A few Gaussians without any symmetry on `[-1, 1]**2`, to measure orders of accuracy.
+    """Make a smooth source and a smooth attenuation map, for measuring orders of accuracy.
 
-    The source has sigmas from 0.07 to 0.11. The map has sigmas from 0.09 to 0.12, and its largest
-    line integral is about 3. Outside the unit disc both are below 1e-14 of their peaks.
+    Each consists of a few Gaussians without any symmetry, in the square :math:`[-1, 1]^2`. Outside
+    the unit disc, both are below 1e-14 of their peaks.
+
+    Returns
+    -------
+    Subject
+        The named tuple `(source, attenuation)`. The Gaussians of the source have standard
+        deviations from 0.07 to 0.11. Those of the map have standard deviations from 0.09 to 0.12,
+        and its largest line integral is about 3.
+
+    See Also
+    --------
+    slantstack.phantoms.chest : A cardiac phantom with an attenuation map.
+    slantstack.phantoms.smooth_balls : A smooth volume of three Gaussians.
+    slantstack.phantoms.Phantom : A sum of ellipses and Gaussians, with exact projections.
 
     Examples
     --------
@@ -117,7 +173,25 @@ def smooth() -> Subject:
 
 
 def five_spheres() -> Phantom3D:
-    """The five balls of value 1 in Kunyansky's Table 1, within `1 / sqrt(2)` of the origin.
+    r"""Make Kunyansky's phantom of five uniform balls.
+
+    The balls are those of Table 1 of [1]_. They have the value 1, and lie within
+    :math:`1 / \sqrt{2}` of the origin.
+
+    Returns
+    -------
+    Phantom3D
+        The five balls.
+
+    See Also
+    --------
+    slantstack.phantoms.smooth_balls : A smooth volume of three Gaussians.
+    slantstack.ExponentialRay : The exponential ray transform of a volume.
+
+    References
+    ----------
+    .. [1] Kunyansky, L. A., "Inversion of the 3D exponential parallel-beam transform and the Radon
+       transform with angle-dependent attenuation", Inverse Problems 20 (2004) 1455.
 
     Examples
     --------
@@ -136,9 +210,20 @@ def five_spheres() -> Phantom3D:
 
 
 def smooth_balls() -> Phantom3D:
-    """Three Gaussians without any symmetry on `[-1, 1]**3`, with sigmas from 0.09 to 0.12.
+    """Make a smooth phantom in three dimensions from three Gaussians.
 
-    Outside the unit ball they are below 1e-9 of their peaks.
+    The Gaussians lie in the cube :math:`[-1, 1]^3` without any symmetry, and have standard
+    deviations from 0.09 to 0.12. Outside the unit ball they are below 1e-9 of their peaks.
+
+    Returns
+    -------
+    Phantom3D
+        The three Gaussians.
+
+    See Also
+    --------
+    slantstack.phantoms.five_spheres : A volume of five uniform balls.
+    slantstack.phantoms.smooth : A smooth source with a smooth attenuation map.
 
     Examples
     --------

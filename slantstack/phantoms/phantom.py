@@ -20,14 +20,23 @@ _BLOCK = 2048
 
 @dataclass(frozen=True, init=False)
 class Phantom:
-    """A function on the plane: ellipses and Gaussians, whose values add where they overlap.
+    """A test object in the plane, made of ellipses and Gaussians that add where they overlap.
 
-    `first + second` holds the shapes of both, and `factor * phantom` multiplies the values.
+    Phantoms can be added and scaled. The sum `first + second` holds the shapes of both, and
+    `factor * phantom` multiplies all values by the factor.
 
     Parameters
     ----------
-    shapes
-        Any number of `Ellipse` and `Gaussian`; kept as the tuple `phantom.shapes`.
+    shapes : iterable of Ellipse or Gaussian
+        Any number of shapes. They are kept as a tuple in the attribute `shapes`.
+
+    See Also
+    --------
+    slantstack.phantoms.Ellipse : A uniform ellipse.
+    slantstack.phantoms.Gaussian : A Gaussian in the plane.
+    slantstack.phantoms.shepp_logan : The Shepp-Logan head phantom.
+    slantstack.phantoms.chest : A cardiac phantom with an attenuation map.
+    slantstack.phantoms.Phantom3D : A sum of balls, with exact projections.
 
     Examples
     --------
@@ -52,9 +61,21 @@ class Phantom:
                 raise _wrong_type(f"shapes[{index}]", shape, "an Ellipse or a Gaussian")
 
     def image(self, geometry: Geometry) -> Array:
-        """The image: ellipses as means over pixels, Gaussians as values at their centres.
+        """Draw the phantom on the pixels of a geometry.
 
-        The means come from the exact area of overlap. The cost is O(n**2) for each shape.
+        An `Ellipse` is averaged over each pixel, using the exact area of their overlap. A
+        `Gaussian` is sampled at the centres of the pixels. The cost is :math:`O(n^2)` for each
+        shape.
+
+        Parameters
+        ----------
+        geometry : Linogram, ParallelBeam or FanBeam
+            The geometry that supplies the number and the size of the pixels.
+
+        Returns
+        -------
+        ndarray
+            The image, of shape `(rows, columns)`.
 
         Examples
         --------
@@ -74,23 +95,41 @@ class Phantom:
     def project(
         self, geometry: Geometry, attenuation: "Phantom | None" = None, *, rays_per_bin: int = 1
     ) -> Array:
-        """The exact `(views, bins)` data, with photons that travel towards rising t.
+        r"""Compute the exact projections of the phantom, with or without attenuation.
 
-            data = integral over t of f * exp(-integral of a from t to +inf)
+        Photons travel along each ray :math:`x(t)` towards increasing :math:`t`, so the phantom
+        :math:`f` and the map :math:`a` give
 
-        Plain data and ellipses in ellipses have closed forms. With a Gaussian in either phantom,
-        attenuated data come from quadrature, to about 1e-14 of the largest value. A ray costs
-        O(k) for k shapes without attenuation, and up to O(k**2) with it.
+        .. math::
+
+            g = \int f(x(t)) \, \exp\left( -\int_t^\infty a(x(u)) \, du \right) dt.
 
         Parameters
         ----------
-        geometry
-            The rays. The shapes count in full, even where they leave its image.
-        attenuation
-            The map a, in the inverse of the unit of length; zero if not given.
-        rays_per_bin
-            Each datum is the mean of so many rays, spread evenly across its bin. A detector
-            integrates like that, and 4 come close. One ray aliases at sharp edges.
+        geometry : Linogram, ParallelBeam or FanBeam
+            The geometry that supplies the rays. The shapes count in full, even where they extend
+            beyond its image.
+        attenuation : Phantom, optional
+            The attenuation map :math:`a`, in the inverse unit of `pixel_size`. By default there is
+            no attenuation.
+        rays_per_bin : int, optional
+            The number of rays that are spread evenly across each bin and averaged, 1 by default. A
+            single ray aliases at sharp edges. A real detector integrates across its bins, and 4
+            rays come close to that.
+
+        Returns
+        -------
+        ndarray
+            The data, of shape `(views, bins)`.
+
+        Notes
+        -----
+        The integrals have closed forms if there is no attenuation, or if both phantoms consist of
+        ellipses. If either phantom has a Gaussian, attenuated data are computed by quadrature, to
+        about 1e-14 of their largest value.
+
+        For :math:`k` shapes, a ray costs :math:`O(k)` without attenuation, and up to :math:`O(k^2)`
+        with it.
 
         Examples
         --------
@@ -118,20 +157,33 @@ class Phantom:
     def project_exponential(
         self, geometry: Geometry, mu: ArrayLike, *, rays_per_bin: int = 1
     ) -> Array:
-        """The exact `(views, bins)` data of the exponential transform, complex if `mu` is.
+        r"""Compute the exact exponential projections of the phantom.
 
-            data = integral over t of f * exp(mu t)
+        Along each ray :math:`x(t)`, the phantom :math:`f` gives
 
-        These are closed forms, and a ray costs O(k) for k shapes.
+        .. math::
+
+            g = \int f(x(t)) \, e^{\mu t} \, dt,
+
+        where :math:`t` is zero at the point of the ray that is closest to the origin. The integrals
+        have closed forms, and a ray costs :math:`O(k)` for :math:`k` shapes.
 
         Parameters
         ----------
-        geometry
-            The rays; t is zero where a ray is closest to the origin.
-        mu
-            Real or complex, in the inverse of the unit of length; one, or one for each view.
-        rays_per_bin
-            As for `project`.
+        geometry : Linogram, ParallelBeam or FanBeam
+            The geometry that supplies the rays.
+        mu : float, complex or array_like
+            The coefficient :math:`\mu`, in the inverse unit of `pixel_size`. It may be real or
+            complex. Give one number, or one for each view.
+        rays_per_bin : int, optional
+            The number of rays that are spread evenly across each bin and averaged, 1 by default. A
+            single ray aliases at sharp edges. A real detector integrates across its bins, and 4
+            rays come close to that.
+
+        Returns
+        -------
+        ndarray
+            The data, of shape `(views, bins)`. They are complex if `mu` is.
 
         Examples
         --------
@@ -157,9 +209,21 @@ class Phantom:
         return data
 
     def scaled(self, length: float) -> "Phantom":
-        """The phantom `f(x / length)`: centres and sizes are multiplied, and values stay.
+        r"""Enlarge or shrink the phantom about the origin.
 
-        A map keeps its optical depths as `(1 / length) * attenuation.scaled(length)`.
+        The centres and the sizes of the shapes are multiplied by `length`, and their values stay
+        the same. To resize an attenuation map and keep its optical depths, use
+        `(1 / length) * attenuation.scaled(length)`.
+
+        Parameters
+        ----------
+        length : float
+            The positive factor by which all lengths are multiplied.
+
+        Returns
+        -------
+        Phantom
+            The phantom :math:`f(x / \mathrm{length})`.
 
         Examples
         --------

@@ -20,18 +20,25 @@ _REACH = 8.6
 
 @dataclass(frozen=True)
 class Ellipse:
-    """`value` inside an ellipse, and zero outside.
+    """An ellipse with a constant value inside and zero outside.
 
     Parameters
     ----------
-    value
-        Any real number; a negative one takes away from the shapes that it overlaps.
-    center
-        `(x, y)`, in the unit of the geometry's `pixel_size`.
-    axes
-        The two semi-axes; the first lies along x before the ellipse is turned.
-    angle
-        The anticlockwise turn about the centre, in radians.
+    value : float
+        The value inside the ellipse. It may be any real number, and a negative one subtracts from
+        the shapes that the ellipse overlaps.
+    center : tuple of float
+        The centre `(x, y)`, in the unit of the geometry's `pixel_size`.
+    axes : tuple of float
+        The two semi-axes, in the same unit. The first lies along x before the ellipse is turned.
+    angle : float, optional
+        The angle in radians by which the ellipse is turned anticlockwise about its centre. The
+        default is 0.
+
+    See Also
+    --------
+    slantstack.phantoms.Gaussian : A Gaussian in the plane.
+    slantstack.phantoms.Phantom : A sum of ellipses and Gaussians, with exact projections.
 
     Examples
     --------
@@ -79,16 +86,27 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class Gaussian:
-    """`value * exp(-r**2 / (2 sigma**2))` at the distance r from `center`.
+    r"""A circularly symmetric Gaussian in the plane.
+
+    At the distance :math:`r` from its centre, it equals
+
+    .. math::
+
+        \mathrm{value} \cdot e^{-r^2 / (2 \sigma^2)}.
 
     Parameters
     ----------
-    value
-        The peak, any real number.
-    center
-        `(x, y)`, in the unit of the geometry's `pixel_size`.
-    sigma
-        The standard deviation, in the same unit.
+    value : float
+        The value at the centre, which may be any real number.
+    center : tuple of float
+        The centre `(x, y)`, in the unit of the geometry's `pixel_size`.
+    sigma : float
+        The standard deviation :math:`\sigma`, in the same unit.
+
+    See Also
+    --------
+    slantstack.phantoms.Ellipse : A uniform ellipse.
+    slantstack.phantoms.Phantom : A sum of ellipses and Gaussians, with exact projections.
 
     Examples
     --------

@@ -29,24 +29,39 @@ class _HotSpheres(NamedTuple):
 def hot_spheres(
     geometry: ParallelBeam, slices: int, slice_spacing: float | None = None, *, ratio: float = 8.0
 ) -> _HotSpheres:
-    """Six spheres, 1 to 3.7 cm wide, in a body of 30 by 22 cm that runs through all slices.
+    """Make a volume of six hot spheres in a warm body.
 
-    Their centres lie in the middle of the stack, 5.7 cm from the axis: the smallest towards +x,
-    and the others anticlockwise. Values are means over the voxels.
+    The spheres are from 1 to 3.7 cm in diameter. Their centres lie in the middle of the stack of
+    slices, 5.7 cm from the axis. The smallest lies towards positive x, and the others follow
+    anticlockwise. The body measures 30 by 22 cm and runs through all slices. Each value is the mean
+    over its voxel.
 
     Parameters
     ----------
-    geometry, slices, slice_spacing
-        The grid, as for `Camera`, in cm. It must hold the body's width and the spheres' height.
-    ratio
-        The activity in the spheres. The body's is 1.
+    geometry : ParallelBeam
+        The pixels of each slice, in cm. The image must be large enough to hold the body.
+    slices : int
+        The number of slices. Together they must be at least as high as the largest sphere.
+    slice_spacing : float, optional
+        The distance between slices, in cm. The default is one pixel.
+    ratio : float, optional
+        The activity in the spheres, where that of the body is 1. The default is 8.
 
     Returns
     -------
     tuple
-        The named tuple `(source, attenuation, diameters, regions)`. `source` has an image for
-        each slice, and `attenuation` is one image in 1/cm. `regions` is `(6, *source.shape)`, each
-        sphere's share of each voxel: the weights for a mean over that sphere.
+        A named tuple with these fields:
+
+        - `source` is the activity, with one image for each slice.
+        - `attenuation` is the attenuation map in 1/cm, one image for all slices.
+        - `diameters` holds the diameters of the spheres, in cm.
+        - `regions` holds the share of each voxel that each sphere fills, in the shape
+          `(6, *source.shape)`. Use it as the weights of a mean over a sphere.
+
+    See Also
+    --------
+    slantstack.Camera : A model of a gamma camera, with attenuation and collimator blur.
+    slantstack.phantoms.chest : A cardiac phantom with an attenuation map.
 
     Examples
     --------
