@@ -1,7 +1,8 @@
-"""Pictures of images, data and iterations, on true axes.
+"""Functions that draw images, data and convergence curves in their true coordinates.
 
-Each function draws on `ax`, or on a new pyplot figure, and returns the axes. None changes a setting
-of matplotlib, which is optional and imported on first use.
+Each function draws on the axes that you give as `ax`, or on a new pyplot figure, and returns the
+axes. None of them changes a setting of matplotlib. Matplotlib is an optional dependency, and is
+imported only when you first draw something.
 """
 
 from slantstack.plot.curves import convergence, profile

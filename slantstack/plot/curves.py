@@ -26,22 +26,39 @@ def profile(
     label: str | None = None,
     style: str = "-",
 ) -> "Axes":
-    """Draws an image's values along a line of constant x or y. Returns the axes.
+    """Draw the values of an image along a horizontal or a vertical line.
 
     Parameters
     ----------
-    values
-        `(rows, columns)`, real. Between rows or columns they are interpolated linearly.
-    geometry
-        Gives the pixels' size.
-    x, y
-        Exactly one of them, in the unit of `pixel_size`.
-    ax, title, unit
-        As for `image`.
-    label
-        The curve's name in the legend.
-    style
-        A format string of matplotlib, such as "k--".
+    values : array_like
+        A real image of shape `(rows, columns)`. It is interpolated linearly between its rows or
+        columns.
+    geometry : Linogram, ParallelBeam, FanBeam or TiltedOrbit
+        The geometry that supplies the size of the pixels.
+    x, y : float, optional
+        The coordinate that is constant along the line, in the unit of `pixel_size`. Give exactly
+        one of the two.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    unit : str, optional
+        The name of the unit of `pixel_size`, such as "cm", for the labels of the axes. By default
+        the axes count pixels if `pixel_size` is 1, and name no unit otherwise.
+    label : str, optional
+        The name of the curve in the legend. By default the curve is not listed.
+    style : str, optional
+        A matplotlib format string, such as "k--". The default is a solid line.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.plot.image : Draw an image.
+    slantstack.plot.section : Draw a plane section of a volume.
 
     Examples
     --------
@@ -69,14 +86,31 @@ def convergence(
     label: str | None = None,
     style: str = ".-",
 ) -> "Axes":
-    """Draws the relative residual against the step, on a logarithmic scale. Returns the axes.
+    """Draw the relative residual of each iteration, on a logarithmic scale.
 
     Parameters
     ----------
-    result
-        From `reconstruct`. Each method has the residual of its own system.
-    ax, title, label, style
-        As for `profile`.
+    result : Result
+        The result of `slantstack.reconstruct`. Each method reports the residual of the system that
+        it solves, so the curves of different methods measure different things.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    label : str, optional
+        The name of the curve in the legend. By default the curve is not listed.
+    style : str, optional
+        A matplotlib format string, such as "k--". The default is a solid line with dots.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+    slantstack.Result : The image and the report that a reconstruction returns.
 
     Examples
     --------
@@ -88,7 +122,7 @@ def convergence(
     if not isinstance(result, Result):
         kind = type(result).__name__
         raise TypeError(f"result is a {kind}, but must be a Result, from reconstruct")
-    ax = canvas.axes(ax, title, "step", "relative residual")
+    ax = canvas.axes(ax, title, "iteration", "relative residual")
     ax.locator_params(axis="x", integer=True)
     ax.set_yscale("log")
     # A residual of exactly zero has no place on that scale.

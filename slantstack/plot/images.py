@@ -22,27 +22,40 @@ def image(
     limits: canvas.Limits | None = None,
     cmap: str = "gray",
 ) -> "Axes":
-    """Draws an image with x to the right and y up, and a colour bar. Returns the axes.
+    """Draw an image with a colour bar, with x to the right and y up.
 
     Parameters
     ----------
-    values
-        `(rows, columns)`, real.
-    geometry
-        Gives the pixels' size.
-    ax
-        Where to draw; a new pyplot figure if not given.
-    title
-        Above the picture.
-    unit
-        The name of the unit of `pixel_size`, such as "cm". If not given, the axes count pixels
-        where `pixel_size` is 1, and name no unit elsewhere.
-    label
-        What the values are, beside the colour bar.
-    limits
-        `(low, high)`, the ends of the colour scale; the values' extremes if not given.
-    cmap
-        A colour map of matplotlib. "RdBu_r" with symmetric `limits` suits differences.
+    values : array_like
+        A real image of shape `(rows, columns)`.
+    geometry : Linogram, ParallelBeam, FanBeam or TiltedOrbit
+        The geometry that supplies the size of the pixels.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    unit : str, optional
+        The name of the unit of `pixel_size`, such as "cm", for the labels of the axes. By default
+        the axes count pixels if `pixel_size` is 1, and name no unit otherwise.
+    label : str, optional
+        A text beside the colour bar that says what the values are. By default there is none.
+    limits : tuple of float, optional
+        The ends `(low, high)` of the colour scale. By default they are the smallest and the largest
+        value.
+    cmap : str, optional
+        The name of a matplotlib colour map, "gray" by default. To show differences, use "RdBu_r"
+        with symmetric `limits`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.plot.profile : Draw the values of an image along a line.
+    slantstack.plot.section : Draw a plane section of a volume.
+    slantstack.plot.sinogram : Draw data against angle and offset.
 
     Examples
     --------
@@ -70,19 +83,45 @@ def section(
     limits: canvas.Limits | None = None,
     cmap: str = "gray",
 ) -> "Axes":
-    """Draws a volume on a plane of constant x, y or z, interpolated linearly. Returns the axes.
+    """Draw the section of a volume with a plane of constant x, y or z.
+
+    The volume is interpolated linearly onto the plane. Of the two coordinates that vary, the first
+    in alphabetical order increases to the right and the second upwards.
 
     Parameters
     ----------
-    volume
-        `(n, n, n)`, real, in the order z, y, x.
-    orbit
-        Gives the voxels' size.
-    x, y, z
-        Exactly one of them, in the unit of `pixel_size`. The other two rise to the right and
-        upwards, in alphabetical order.
-    ax, title, unit, label, limits, cmap
-        As for `image`.
+    volume : array_like
+        A real volume of shape `(n, n, n)`, with its axes in the order z, y, x.
+    orbit : TiltedOrbit
+        The orbit that supplies the size of the voxels.
+    x, y, z : float, optional
+        The coordinate that is constant on the plane, in the unit of `pixel_size`. Give exactly one
+        of the three.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    unit : str, optional
+        The name of the unit of `pixel_size`, such as "cm", for the labels of the axes. By default
+        the axes count pixels if `pixel_size` is 1, and name no unit otherwise.
+    label : str, optional
+        A text beside the colour bar that says what the values are. By default there is none.
+    limits : tuple of float, optional
+        The ends `(low, high)` of the colour scale. By default they are the smallest and the largest
+        value.
+    cmap : str, optional
+        The name of a matplotlib colour map, "gray" by default. To show differences, use "RdBu_r"
+        with symmetric `limits`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.plot.image : Draw an image.
+    slantstack.plot.view : Draw one view of a volume.
 
     Examples
     --------

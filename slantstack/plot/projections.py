@@ -31,20 +31,47 @@ def sinogram(
     limits: canvas.Limits | None = None,
     cmap: str = "gray",
 ) -> "Axes":
-    """Draws data against each ray's direction theta, in degrees, and offset s. Returns the axes.
+    r"""Draw data against the direction and the offset of each ray.
 
-    A point of the image traces a sinusoid on every geometry. Views may be uneven and in any order:
-    each reaches halfway to its neighbours, and wide gaps stay blank. Of views in one direction,
-    one is drawn.
+    The direction :math:`\theta` is shown in degrees, and the offset is :math:`s`. A point of the
+    image traces a sinusoid in this picture, whatever the geometry.
+
+    The views may be unevenly spaced and in any order. Each is drawn halfway to its neighbours, and
+    wide gaps stay blank. If several views have the same direction, only one of them is drawn.
 
     Parameters
     ----------
-    data
-        `(views, bins)`, real. For a `TiltedOrbit` that is one detector row, against azimuth.
-    geometry
-        The rays.
-    ax, title, unit, label, limits, cmap
-        As for `image`.
+    data : array_like
+        Real data of shape `(views, bins)`. For a `slantstack.TiltedOrbit`, give one row of the
+        detector, which is drawn against the azimuth.
+    geometry : Linogram, ParallelBeam, FanBeam or TiltedOrbit
+        The geometry that supplies the rays.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    unit : str, optional
+        The name of the unit of `pixel_size`, such as "cm", for the labels of the axes. By default
+        the axes count pixels if `pixel_size` is 1, and name no unit otherwise.
+    label : str, optional
+        A text beside the colour bar that says what the values are. By default there is none.
+    limits : tuple of float, optional
+        The ends `(low, high)` of the colour scale. By default they are the smallest and the largest
+        value.
+    cmap : str, optional
+        The name of a matplotlib colour map, "gray" by default. To show differences, use "RdBu_r"
+        with symmetric `limits`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.plot.linogram : Draw data against slope and offset.
+    slantstack.plot.view : Draw one view of a volume.
+    slantstack.plot.image : Draw an image.
 
     Examples
     --------
@@ -74,20 +101,46 @@ def linogram(
     limits: canvas.Limits | None = None,
     cmap: str = "gray",
 ) -> "Axes":
-    """Draws data against the slope p and the offset t of `y = p x + t`. Returns the axes.
+    r"""Draw data against the slope and the offset of each ray.
 
-    The cones lie side by side, each in its own turned frame with p from -1 to 1, and a point of the
-    image traces a straight line in each. Cone k, counted from 1, lies at `2 (k - 1) + p` on the
-    axes. The samples of a `Linogram` are evenly spaced here.
+    A ray is the line :math:`y = p \, x + t` with the slope :math:`p` and the offset :math:`t`. The
+    cones of 90 degrees lie side by side, each in its own turned frame, in which :math:`p` runs from
+    -1 to 1. Cone :math:`k`, counted from 1, lies at :math:`2 (k - 1) + p` on the horizontal axis.
+
+    A point of the image traces a straight line in each cone. The samples of a `slantstack.Linogram`
+    are evenly spaced in this picture.
 
     Parameters
     ----------
-    data
-        `(views, bins)`, real.
-    geometry
-        The rays, of any planar geometry.
-    ax, title, unit, label, limits, cmap
-        As for `image`.
+    data : array_like
+        Real data of shape `(views, bins)`.
+    geometry : Linogram, ParallelBeam or FanBeam
+        The geometry that supplies the rays.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    unit : str, optional
+        The name of the unit of `pixel_size`, such as "cm", for the labels of the axes. By default
+        the axes count pixels if `pixel_size` is 1, and name no unit otherwise.
+    label : str, optional
+        A text beside the colour bar that says what the values are. By default there is none.
+    limits : tuple of float, optional
+        The ends `(low, high)` of the colour scale. By default they are the smallest and the largest
+        value.
+    cmap : str, optional
+        The name of a matplotlib colour map, "gray" by default. To show differences, use "RdBu_r"
+        with symmetric `limits`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.plot.sinogram : Draw data against angle and offset.
+    slantstack.Linogram : A geometry whose views are evenly spaced in slope.
 
     Examples
     --------
@@ -122,16 +175,42 @@ def view(
     limits: canvas.Limits | None = None,
     cmap: str = "gray",
 ) -> "Axes":
-    """Draws one view of a volume, with s to the right and r up. Returns the axes.
+    """Draw one view of a volume, as the detector of a tilted orbit records it.
+
+    The coordinate :math:`s` of the bins increases to the right, and the coordinate :math:`r` of the
+    rows upwards.
 
     Parameters
     ----------
-    data
-        `(rows, bins)`, real.
-    orbit
-        The detector.
-    ax, title, unit, label, limits, cmap
-        As for `image`.
+    data : array_like
+        One real view, of shape `(rows, bins)`.
+    orbit : TiltedOrbit
+        The orbit that describes the detector.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new pyplot figure is made.
+    title : str, optional
+        A title to put above the picture. By default there is none.
+    unit : str, optional
+        The name of the unit of `pixel_size`, such as "cm", for the labels of the axes. By default
+        the axes count pixels if `pixel_size` is 1, and name no unit otherwise.
+    label : str, optional
+        A text beside the colour bar that says what the values are. By default there is none.
+    limits : tuple of float, optional
+        The ends `(low, high)` of the colour scale. By default they are the smallest and the largest
+        value.
+    cmap : str, optional
+        The name of a matplotlib colour map, "gray" by default. To show differences, use "RdBu_r"
+        with symmetric `limits`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    slantstack.plot.sinogram : Draw data against angle and offset.
+    slantstack.plot.section : Draw a plane section of a volume.
 
     Examples
     --------
