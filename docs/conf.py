@@ -1,6 +1,7 @@
 """Sphinx's settings. The source folder is the repository, so links work there and on the site."""
 
 import re
+from pathlib import Path
 
 from docutils import nodes
 from sphinx import addnodes
@@ -44,7 +45,8 @@ html_theme_options = {"header_links_before_dropdown": 7, "show_toc_level": 2}
 html_sidebars = {"docs/index": [], "docs/tutorial": []}
 html_additional_pages = {"index": "start.html"}
 html_static_path, html_css_files = ["theme/site.css"], ["site.css"]
-templates_path = ["theme"]
+# In full, since autosummary would look in the source folder.
+templates_path = [str(Path(__file__).parent / "theme")]
 html_show_copyright = False
 # A page that is opened from disk may not fetch the others.
 html_show_search_summary = False
@@ -63,12 +65,19 @@ def _link_names(app: Sphinx, page: nodes.document) -> None:
         match = _NAME.fullmatch(code.astext())
         head, dot, rest = match[1].partition(".") if match else ("", "", "")
         is_free = not isinstance(code.parent, nodes.reference | addnodes.pending_xref | nodes.title)
-        if is_free and head in _PUBLIC and code.astext() != "op":
+        # Alone, these two are a variable and an extra.
+        if is_free and head in _PUBLIC and code.astext() not in ("op", "plot"):
             target = _PUBLIC[head] + dot + rest
             link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=target)
             code.replace_self(link)
             link += code
 
 
+def _is_a_field(app: Sphinx, what: str, name: str, member: object, *_: object) -> bool | None:
+    """A named tuple's fields are described under Attributes, and would be listed again."""
+    return str(member.__doc__).startswith("Alias for field number") or None
+
+
 def setup(app: Sphinx) -> None:
     app.connect("doctree-read", _link_names)
+    app.connect("autodoc-skip-member", _is_a_field)
