@@ -5,15 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from slantstack import errors
 from slantstack.cli import attenuation, console, method, physics, scan
+from slantstack.cli.method import Method
 from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
 from slantstack.cli.volume import Model, rows_at_once
-from slantstack.io import Study
+from slantstack.geometry import ParallelBeam
+from slantstack.inversion.formulas.quadrature import Circle
+from slantstack.io import Study, axis
 from slantstack.io.arrays import loading, scratch
 from slantstack.io.maps import AttenuationMap, Placed
 from slantstack.io.study import live_rows, whole_detector, windows_used, with_size
+from slantstack.processing import gaps
 
 # In widths of the detector. A map that is wider still is no body.
 _WIDEST = 4
@@ -30,6 +36,7 @@ class Bed(NamedTuple):
     """Of the images that are written."""
     blur: Blur | None
     mu: AttenuationMap | None = None
+    has_lost_views: bool = False
 
     @classmethod
     def read(cls, args: argparse.Namespace, index: int) -> "Bed":
@@ -49,7 +56,7 @@ class Bed(NamedTuple):
             whole = study
         elif method.looks_at_data(args, study) or (study.kind == "emission" and args.mu):
             whole = replace(opened(None), geometry=study.geometry)
-        return cls(study, whole, asked, study.geometry.n, blur)
+        return cls(study, whole, asked, study.geometry.n, blur, None, bool(args.skip_views))
 
     def corrected(self, args: argparse.Namespace, folder: Path) -> "Bed":
         """Ready to be solved, which for a large scan takes time and perhaps room in that folder."""
@@ -59,10 +66,26 @@ class Bed(NamedTuple):
         if scratch.is_needed(rows, step):
             console.say(f"Unpacking the scan once, into {folder.absolute().parent}")
         study = scan.corrected(args, loading.unpacked(self.study, folder, step), by_default=True)
+        is_checked = study.kind == "transmission" and args.axis_offset != "auto"
+        if is_checked and (finding := axis.disagreement(study)):
+            console.complain("warning", finding)
         is_whole = args.prior is not None or len(rows) <= step
         study = loading.in_memory(study, rows.dtype) if is_whole else loading.glanced_at(study)
         whole = whole_detector(study) if study.kind != "emission" else self.whole
-        return self._replace(study=study, whole=study if len(rows) == len(whole.data) else whole)
+        return self._replace(
+            study=study,
+            whole=study if len(rows) == len(whole.data) else whole,
+            has_lost_views=self.has_lost_views or study.geometry.views < rows.shape[1],
+        )
+
+    @property
+    def for_fbp(self) -> ParallelBeam:
+        """The geometry, with views in the gaps of those that a transmission scan has lost."""
+        may_fill = self.has_lost_views and self.study.kind == "transmission"
+        return gaps.bridged(self.study.geometry) if may_fill else self.study.geometry
+
+    def asked_method(self, args: argparse.Namespace) -> Method:
+        return method.asked(args, replace(self.whole, geometry=self.for_fbp))
 
     @property
     def solved(self) -> slice:
@@ -99,8 +122,21 @@ class Bed(NamedTuple):
         assumed = [*self.study.assumptions, *(line for part in parts for line in part.assumptions)]
         return lines + [f"Assumed: {sentence}" for sentence in assumed]
 
-    def model(self, args: argparse.Namespace) -> Model:
-        return Model.of(args, self.study, self.mu, self.blur)
+    def model(self, args: argparse.Namespace, wanted: Method) -> Model:
+        geometry = self.for_fbp if wanted.is_fbp else self.study.geometry
+        if added := geometry.views - self.study.geometry.views:
+            console.say(
+                f"Assumed: {added} views in the gaps lie linearly between their neighbours. "
+                "--method least-squares does without them."
+            )
+        elif self.has_lost_views and self.study.kind == "transmission":
+            half_turn = Circle(geometry.angles, np.pi)
+            if half_turn.widest_gap > gaps.WIDEST:
+                gap = f"{np.degrees(half_turn.widest_gap):.0f} degrees"
+                console.complain(
+                    "warning", f"the views leave a gap of {gap}, which blurs the image"
+                )
+        return Model.of(args, self.study, self.mu, self.blur, geometry)
 
     def whole_model(self, args: argparse.Namespace, source: Placed | None) -> Model | None:
         """Of all rows, if only some are solved, and the map has the others."""
@@ -117,7 +153,7 @@ class Bed(NamedTuple):
                 "Note: the map is for these rows only, so the method is chosen on them alone"
             )
             return None
-        return Model.of(args, self.whole, mu, self.blur)
+        return Model.of(args, self.whole, mu, self.blur, self.whole.geometry)
 
     @property
     def kept(self) -> slice:

@@ -223,7 +223,7 @@ def _serves_fbp(args: argparse.Namespace, study: Study, lack: str) -> tuple[bool
         return False, lack
     if study.kind != "emission":
         return True, f"these are {study.kind} data"
-    study = loading.sampled(study)[0]
+    study = loading.sampled(study)
     live = live_rows(study)
     if not np.broadcast_to(study.live, study.data.shape)[live].all():
         return False, "the crystal is narrower than the matrix"

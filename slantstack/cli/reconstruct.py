@@ -133,7 +133,7 @@ def run(args: argparse.Namespace) -> None:
     output, record = _output(args, beds, frame, source)
     figure = sheets.new_figure() if args.preview else None
     if frame.kind != "emission":
-        method.asked(args, frame)  # It needs no data for these, and may refuse an option.
+        beds[0].asked_method(args)  # It needs no data for these, and may refuse an option.
 
     with (
         resuming.scratch_folder(args, output) as folder,
@@ -141,7 +141,7 @@ def run(args: argparse.Namespace) -> None:
     ):
         beds = _each(args, lambda index: beds[index].corrected(args, folder))
         fullest = beds[0] if is_one else max(beds, key=lambda bed: bed.study.data.sum())
-        wanted = method.asked(args, fullest.whole)
+        wanted = fullest.asked_method(args)
         output.check("--output", ())  # The scan's copy may have taken its room.
         _report(args, beds, output)
         start = time.perf_counter()
@@ -151,7 +151,7 @@ def run(args: argparse.Namespace) -> None:
             if is_one:
                 work.solve(fullest, model, target, scale)
             else:
-                models = (model if bed is fullest else bed.model(args) for bed in beds)
+                models = (model if bed is fullest else bed.model(args, wanted) for bed in beds)
                 work.join(beds, models, target, scale)
     _note_idle(args, chosen)
     words = activity.UNIT if args.sensitivity is not None else _UNITS[frame.kind][1]
@@ -216,11 +216,11 @@ def _choose(
     args: argparse.Namespace, wanted: Method, bed: Bed, source: Placed | None
 ) -> tuple[Method, volume.Model]:
     """One method for all beds and rows, and the model of the bed on which it is chosen."""
-    basis = model = bed.model(args)
+    basis = model = bed.model(args, wanted)
     if method.looks_at_data(args, bed.study) and not wanted.is_fbp:
         basis = bed.whole_model(args, source) or model
     if not wanted.is_fbp:
-        basis = basis._replace(study=loading.sampled(basis.study)[0]).loaded()
+        basis = basis._replace(study=loading.sampled(basis.study)).loaded()
     if not (wanted.is_fbp or basis.study.data.any()):
         # No bin may be live, and weights must keep some.
         basis = basis._replace(study=replace(basis.study, live=True))

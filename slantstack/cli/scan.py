@@ -8,13 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from slantstack.checks import Array
-from slantstack.cli import console
 from slantstack.io import Study, camera, formats
-from slantstack.io.axis import columns_offset
 from slantstack.io.beamline.beam import has_flat
 from slantstack.io.choices import KINDS, Choices
-from slantstack.processing.axis import rival_axis
 
 _BEAM_OPTIONS = ("skip_dark_views", "correct_flux")
 
@@ -262,26 +258,3 @@ def corrected(args: argparse.Namespace, study: Study, *, by_default: bool) -> St
     unsaid = [name for name in _BEAM_OPTIONS if getattr(args, name) is None]
     changes: dict[str, Any] = dict.fromkeys(unsaid, by_default and has_flat(study))
     return formats.corrected(study, dataclasses.replace(_choices(args, None, 0), **changes))
-
-
-def check_axis(args: argparse.Namespace, sample: Study, places: Array) -> None:
-    """Warn if line integrals, from these rows of the detector, disagree with the axis in use."""
-    if sample.kind != "transmission" or args.axis_offset == "auto":
-        return
-    if (rival := rival_axis(sample.geometry, sample.data, places)) is None:
-        return
-    given, first, last = (
-        columns_offset(sample, offset)
-        for offset in (sample.geometry.axis_offset, rival.at(places[0]), rival.at(places[-1]))
-    )
-    if rival.slope:
-        finding = (
-            f"the axis of rotation leans, from {first:.2f} in row {places[0]} to {last:.2f} in row "
-            f"{places[-1]}, so most slices are wrong with {given:g}: give --axis-offset auto"
-        )
-    else:
-        finding = (
-            f"opposite views match with --axis-offset {first:.2f}, and clearly not with {given:g}, "
-            "so the image is probably wrong: give that, or --axis-offset auto"
-        )
-    console.complain("warning", finding)

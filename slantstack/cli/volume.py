@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from slantstack.cli import attenuation, physics
 from slantstack.cli.method import Method, prior_text
 from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
+from slantstack.geometry import ParallelBeam
 from slantstack.inversion.families import inverter_of
 from slantstack.inversion.formulas.smoothing import gaussian
 from slantstack.io import Study, camera
@@ -21,6 +22,7 @@ from slantstack.io.images import placing
 from slantstack.io.maps import AttenuationMap
 from slantstack.io.study import live_rows
 from slantstack.operators import Operator, core_of
+from slantstack.processing import gaps
 from slantstack.transforms import AttenuatedRadon, Camera, Radon
 
 # A block has about so many values in its data and images, and at least so many rows for a thread.
@@ -37,9 +39,15 @@ class Model(NamedTuple):
 
     @classmethod
     def of(
-        cls, args: argparse.Namespace, study: Study, mu: AttenuationMap | None, blur: Blur | None
+        cls,
+        args: argparse.Namespace,
+        study: Study,
+        mu: AttenuationMap | None,
+        blur: Blur | None,
+        geometry: ParallelBeam,
     ) -> "Model":
-        geometry, slices, maps = study.geometry, len(study.data), None if mu is None else mu.values
+        """The operator's `geometry` may have more views than the study, which `solve` fills in."""
+        slices, maps = len(study.data), None if mu is None else mu.values
         common: dict[str, Any] = {"dtype": args.dtype or float, "workers": workers(args)}
         if args.prior is not None and blur is None:
             # A map for each slice is what makes the slices one volume.
@@ -78,7 +86,7 @@ class Model(NamedTuple):
                 project = inverter_of(core_of(self.op)).for_counts
                 model = np.stack([project(k).forward(image) for k, image in enumerate(solved)])
             else:
-                model = self.op.forward(solved)
+                model = self.op.forward(solved)[:, : self.study.geometry.views]
         background = 0 if self.background is None else self.background
         return np.asarray((self.study.data - model - background) * self.study.live)
 
@@ -110,7 +118,10 @@ def solve(chosen: Method, model: Model, callback: Callable[[Array], object] | No
     if not np.any(study.live):
         return np.zeros((len(study.data), *op.image_shape)[-3:])
     if chosen.is_fbp:
-        return gaussian(inversion.fbp(op, study.data, **options), smoothing)
+        data = study.data
+        if isinstance(op, Radon) and op.geometry.views > study.geometry.views:
+            data = gaps.filled(cast(ParallelBeam, op.geometry), data)
+        return gaussian(inversion.fbp(op, data, **options), smoothing)
     keywords = {"smoothing": smoothing, "callback": callback, **model.arrays(chosen), **options}
     return inversion.reconstruct(op, study.data, **keywords).image
 

@@ -10,14 +10,19 @@ from slantstack.geometry.base import with_axis
 from slantstack.io.arrays.rows import Rows
 from slantstack.io.choices import Choices, option
 from slantstack.io.study import Notes, Study, with_notes
-from slantstack.processing.axis import LEAST_BANDS, Axis, evenly, locate, locate_in_emission
-from slantstack.processing.lean import Lean, has_level_rows
+from slantstack.processing import mirror, tilt
+from slantstack.processing.axis import (
+    HARMFUL,
+    LEAST_BANDS,
+    Axis,
+    evenly,
+    locate,
+    locate_in_emission,
+)
+from slantstack.processing.lean import Lean
 
-# In bins for each row. Two shears make a turn only while it is small.
-_STEEPEST = 0.25
 
-
-def columns_offset(study: Study, axis_offset: float) -> float:
+def _columns_offset(study: Study, axis_offset: float) -> float:
     """A geometry's offset as `read` takes it: towards the file's higher columns."""
     return 0.0 - axis_offset if study._bins_reversed else axis_offset  # noqa: SLF001
 
@@ -32,28 +37,60 @@ def settled(study: Study, choices: Choices) -> Study:
         study = _upright(study, choices.axis_lean, choices.row_lean)
     if not choices.finds_axis:
         return study
+    lean, row_lean, middle = choices.axis_lean, choices.row_lean, _last_row(study) / 2
     with errors.quiet():
         axis = _found(study)
-    rows = study.detector_rows or len(study.data)
-    # Both are rounded as they are told, so that giving them repeats the result.
-    offset = round(axis.at((rows - 1) / 2), 2)
-    given, notes = columns_offset(study, offset), Notes()
+        if lean is None and study.kind != "emission" and (found := _tilt(study, axis)):
+            # Both numbers are rounded as they are told, so that giving them repeats the result.
+            lean = _columns_offset(study, round(found.slope * 2 * middle, 2))
+            row_lean = 0.0 if found.has_level_rows else None
+            offset = found.offset + found.slope * middle
+            axis = _found(_upright(_about(study, offset), lean, row_lean))
+            if abs(axis.slope) * np.ptp(axis.rows if axis.slope else 0) > 2 * HARMFUL:
+                axis = axis._replace(doubt="it leans, and no turn of the views undoes that")
+    level = float(np.median(axis.rows)) if lean is not None and len(axis.rows) else middle
+    study = _about(study, round(axis.at(level), 2) + 0.0)
+    given, notes = _columns_offset(study, study.geometry.axis_offset), Notes()
     axis.warn_if_in_doubt(given)
     notes.axis(given, study.geometry.bins)
-    study, flags = replace(study, geometry=with_axis(study.geometry, offset)), f"{given:g}"
-    if choices.axis_lean is not None:
-        study = _upright(study, choices.axis_lean, choices.row_lean)
-    elif axis.slope:
-        lean = columns_offset(study, round(axis.slope * (rows - 1), 2))
-        row_lean = 0.0 if _has_level_rows(study, _lean(study, lean, None)) else None
+    flags = f"{given:g}"
+    if lean is not None:
         study = _upright(study, lean, row_lean)
-        flags += f" --axis-lean {lean:g}" + ("" if row_lean is None else " --row-lean 0")
+        flags += f" --axis-lean {lean:g}" + (
+            "" if row_lean is None else f" --row-lean {row_lean:g}"
+        )
     notes.assumptions.append(f"The axis is where opposite views match: --axis-offset {flags}.")
     if study.kind == "emission":
         notes.assumptions.append(
             "Attenuation does not move that match, although it makes the views differ."
         )
     return with_notes(study, notes)
+
+
+def disagreement(study: Study) -> str:
+    """How the unread rows of a transmission scan clearly contradict its axis, if they do."""
+    data: Any = study.data
+    geometry, (first, last) = study.geometry, (data.span[0], data.span[-1])
+    if mirror.obstacle(geometry.angles, geometry.bins) or not np.any(study.live):
+        return ""
+    with errors.quiet():
+        axis = _found(study := replace(study, data=replace(data, sound=data.span)))
+        found = _tilt(study, axis)
+    given = _columns_offset(study, geometry.axis_offset)
+    if found and abs(found.slope) * (last - first) > HARMFUL:
+        ends = [_columns_offset(study, found.offset + found.slope * row) for row in (first, last)]
+        if max(abs(end - given) for end in ends) > HARMFUL:
+            return (
+                f"the axis of rotation leans, from {ends[0]:.2f} in row {first} to {ends[1]:.2f} "
+                f"in row {last}, so most slices are wrong with {given:g}: give --axis-offset auto"
+            )
+    best = _columns_offset(study, axis.at((first + last) / 2))
+    if not (axis.pooled.rules_out(geometry.axis_offset) and abs(best - given) > HARMFUL):
+        return ""
+    return (
+        f"opposite views match with --axis-offset {best:.2f}, and clearly not with {given:g}, "
+        "so the image is probably wrong: give that, or --axis-offset auto"
+    )
 
 
 def _found(study: Study) -> Axis:
@@ -79,40 +116,49 @@ def _found(study: Study) -> Axis:
     return axis if closer.doubt else closer
 
 
-def _lean(study: Study, axis_lean: float, row_lean: float | None) -> Lean:
-    geometry, rows = study.geometry, study.detector_rows or 1
-    slope = axis_lean / max(rows - 1, 1)
-    if abs(slope) > _STEEPEST:
-        raise ValueError(
-            f"the axis leans by {axis_lean:g} bins in {rows} rows, but at most "
-            f"{_STEEPEST * (rows - 1):g} can be corrected: turn the frames first"
-        )
-    aspect = geometry.bin_size / (study.slice_spacing or geometry.bin_size)
-    rise = -slope * aspect**2 if row_lean is None else row_lean / max(geometry.bins - 1, 1)
-    column = (geometry.bins - 1) / 2 + columns_offset(study, geometry.axis_offset)
-    return Lean(slope, rise, (rows - 1) / 2, column)
+def _last_row(study: Study) -> int:
+    return (study.detector_rows or len(study.data)) - 1
+
+
+def _aspect(study: Study) -> float:
+    """A bin's width over a row's."""
+    return study.geometry.bin_size / (study.slice_spacing or study.geometry.bin_size)
+
+
+def _about(study: Study, offset: float) -> Study:
+    return replace(study, geometry=with_axis(study.geometry, offset))
+
+
+def _tilt(study: Study, by_rows: Axis) -> tilt.Tilt | None:
+    data: Any = study.data
+    lit, start = data.lighting()[0], data.detector.start
+    # With no trusted place to start from, the fit would find an accident.
+    if len(lit) < tilt.LEAST_ROWS or (by_rows.doubt and len(by_rows.rows) < LEAST_BANDS):
+        return None
+    views, weights = mirror.opposite_views(study.geometry.angles)
+    single = replace(data.only(views), span=data.detector, dtype=np.dtype(np.float32))
+    frames = np.tensordot(weights.astype(np.float32), single[:], (2, 1))
+    within = by_rows._replace(offset=by_rows.at(start), rows=by_rows.rows - start)
+    found = tilt.find(frames, np.isin(data.detector, lit), _aspect(study), within)
+    return found and found._replace(offset=found.offset - found.slope * start)
 
 
 def _upright(study: Study, axis_lean: float, row_lean: float | None) -> Study:
-    lean = _lean(study, axis_lean, row_lean)
     data: Any = study.data
+    bins, last = study.geometry.bins, _last_row(study)
+    if abs(slope := axis_lean / max(last, 1)) > tilt.STEEPEST:
+        raise ValueError(
+            f"the axis leans by {axis_lean:g} bins in {last + 1} rows, but at most "
+            f"{tilt.STEEPEST * last:g} can be corrected: turn the frames first"
+        )
+    rise = -slope * _aspect(study) ** 2 if row_lean is None else row_lean / max(bins - 1, 1)
+    column = (bins - 1) / 2 + _columns_offset(study, study.geometry.axis_offset)
+    lit = data.lighting()[1]
+    lean = Lean(slope, rise, last / 2, column, range(lit[0], lit[-1] + 1))
     fact = (
         f"The axis leans by {axis_lean:g} bins from the first row to the last, and a slice by "
-        f"{lean.rise * (study.geometry.bins - 1) + 0:.3g} rows from the first bin to the last. "
-        "The views are resampled to undo that"
+        f"{rise * (bins - 1) + 0:.3g} rows from the first bin to the last. The views are resampled "
+        "to undo that"
     )
     notes = Notes([] if fact in study.facts else [fact])
-    return with_notes(study, notes, data=replace(data, lean=lean if lean[:2] != (0, 0) else None))
-
-
-def _has_level_rows(study: Study, turned: Lean) -> bool:
-    data: Any = study.data
-    turns = np.exp(1j * study.geometry.angles)
-    # Of a half turn, only its ends are nearly opposite.
-    own = int(np.argmin([abs(turn + turns).min() for turn in turns]))
-    pair = sorted((own, int(abs(turns[own] + turns).argmin())))
-    frames = replace(data.only(pair), span=data.detector, is_reversed=False)
-    with errors.quiet():
-        is_lit = np.isin(data.detector, data.lighting()[0])
-        turned = turned._replace(middle=turned.middle - data.detector.start)
-        return has_level_rows(frames[:].transpose(1, 0, 2), turned, is_lit)
+    return with_notes(study, notes, data=replace(data, lean=lean if slope or rise else None))

@@ -21,11 +21,11 @@ LEAST_BANDS = 4
 """A lean is sought if so many of them show the axis."""
 _FAN_STEPS = 4
 # In bins. A smaller lean may be an error of the views' extrapolation, and does little harm.
-_LEAST_LEAN = 0.5
+LEAST_LEAN = 0.5
 # In standard errors.
 _BEYOND_CHANCE = 5
 # In bins. An axis that is wrong by more is told.
-_HARMFUL = 1.0
+HARMFUL = 1.0
 # Without this floor on its noise over its signal, a row that never changes would outweigh the rest.
 _LEAST_NOISE = 1e-2
 # A row is unlit if it has this many times the noise of the quietest, unless its signal is clear.
@@ -43,6 +43,8 @@ class Axis(NamedTuple):
     """Why it may be wrong, or nothing."""
     rows: Array
     """Those that showed it clearly, each by itself."""
+    pooled: mirror.Match
+    """Of all rows together."""
 
     def at(self, row: float) -> float:
         return self.offset + self.slope * row
@@ -122,11 +124,11 @@ def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
         axis = locate(geometry.angles, rows, places)
     offset = axis.at((count - 1) / 2)
     axis.warn_if_in_doubt(offset)
-    if abs(axis.slope) * (count - 1) / 2 > _HARMFUL:
+    if abs(axis.slope) * (count - 1) / 2 > HARMFUL:
         errors.warn(
-            f"the axis of rotation leans, from {axis.at(0):.2f} in the first slice to "
-            f"{axis.at(count - 1):.2f} in the last, so {offset:.2f} suits only the middle ones: "
-            "read the scan with axis_offset='auto', or give each slice a geometry of its own"
+            f"the axis of rotation leans: it seems to be at {axis.at(0):.2f} in the first slice "
+            f"and at {axis.at(count - 1):.2f} in the last, so {offset:.2f} suits only the middle "
+            "ones. Read the scan with axis_offset='auto'"
         )
     return offset
 
@@ -207,19 +209,20 @@ def locate(angles: Array, rows: Array, places: Array) -> Axis:
     is_clear = np.array([not each.doubt() for each in matches], bool)
     clear = bands.places[is_clear]
     if len(clear) < LEAST_BANDS:
-        return Axis(pooled.best, 0.0, pooled.doubt(), clear)
+        return Axis(pooled.best, 0.0, pooled.doubt(), clear, pooled)
     offsets = np.array([each.best for each in matches])[is_clear]
     slope, offset = _line(clear, offsets)
     misses = np.abs(offsets - offset - slope * clear)
     scatter = 1.5 * float(np.median(misses))
     doubt = ""
-    if np.mean(misses > _HARMFUL) > 1 / 3:
+    if np.mean(misses > HARMFUL) > 1 / 3:
         doubt = f"the rows disagree, and put it from {offsets.min():.1f} to {offsets.max():.1f}"
     error = scatter / (clear.std() * np.sqrt(len(clear)))
-    if abs(slope) * np.ptp(clear) > _LEAST_LEAN and abs(slope) > _BEYOND_CHANCE * error:
-        return Axis(offset, slope, doubt, clear)
+    if abs(slope) * np.ptp(clear) > LEAST_LEAN and abs(slope) > _BEYOND_CHANCE * error:
+        return Axis(offset, slope, doubt, clear, pooled)
     middle = float(np.median(offsets))
-    return Axis(pooled.best if abs(pooled.best - middle) < _LEAST_LEAN else middle, 0, doubt, clear)
+    offset = pooled.best if abs(pooled.best - middle) < LEAST_LEAN else middle
+    return Axis(offset, 0.0, doubt, clear, pooled)
 
 
 def _line(x: Array, y: Array) -> tuple[float, float]:
@@ -235,18 +238,7 @@ def _line(x: Array, y: Array) -> tuple[float, float]:
 def locate_in_emission(angles: Array, rows: Array) -> Axis:
     """Counts are too few to show a lean, and attenuation makes opposite views differ."""
     found = mirror.match(angles, rows.mean(axis=0))
-    return Axis(found.best, 0.0, found.doubt(are_alike=False), np.empty(0))
-
-
-def rival_axis(geometry: ParallelBeam, rows: Array, places: Array) -> Axis | None:
-    """The axis that these rows clearly prefer to the geometry's, if any."""
-    if mirror.obstacle(geometry.angles, geometry.bins):
-        return None
-    axis, given = locate(geometry.angles, rows, places), geometry.axis_offset
-    if axis.slope and not axis.doubt:
-        return axis if max(abs(axis.at(k) - given) for k in axis.rows) > _HARMFUL else None
-    pooled = mirror.match(geometry.angles, _Bands.of(geometry.angles, rows, places).pooled)
-    return axis if pooled.rules_out(given) and abs(axis.offset - given) > _HARMFUL else None
+    return Axis(found.best, 0.0, found.doubt(are_alike=False), np.empty(0), found)
 
 
 def _of_fan(fan: FanBeam, rows: Array, places: Array) -> Axis:
@@ -262,4 +254,4 @@ def _of_fan(fan: FanBeam, rows: Array, places: Array) -> Axis:
         parallel = straightening.parallel
         found = mirror.match(parallel.angles, straightening.apply(sinogram))
         offset += (found.best - parallel.axis_offset) * parallel.bin_size / Spread(fan).bin_size
-    return Axis(offset, 0.0, found.doubt(), np.empty(0))
+    return Axis(offset, 0.0, found.doubt(), np.empty(0), found)

@@ -16,12 +16,19 @@ _RIM, _LEAST_RIM = 1 / 16, 4
 # A rim is air if it is level to this share of the object's height. Matter around the object rises
 # inwards at both ends of a row, which may then be only the second share.
 _LEVEL, _LEVEL_AT_BOTH_ENDS = 0.02, 0.003
-# In standard deviations.
-_BEYOND_CHANCE = 4
+# In standard deviations: for a finding, and for a doubt.
+_BEYOND_CHANCE, _SUGGESTIVE = 4, 2
+# Rims deeper than this share of the height are air only if noise could not hide a rise by the
+# second share of their depth, which a cylinder has that is twice as wide as the detector.
+_THICK, _RISE_OF_MATTER = 0.5, 0.02
+# A flux below this is seldom an accident.
+_IMPLAUSIBLE = 0.45
 # Air that is off by less than this share of the object's height does no harm, and is left alone.
 _HARMLESS = 0.005
 # Where no air is seen, rims beyond this share of the height are told, as `fbp` tells them.
 _SUSPECT = 0.02
+# Of the flat field, in the rims of a scan that is dark throughout.
+_NO_BEAM = 2e-3
 # The least transmission that is believed.
 _FLOOR = 1e-6
 
@@ -45,7 +52,7 @@ class Flux(NamedTuple):
     gains: Array | None = None
     """Each view's beam over the flat field, if air shows that they differ."""
     doubt: str = ""
-    """What suggests that they differ, if no air shows it."""
+    """What the user should know of it."""
 
 
 def flux(ratios: Array, numbers: Array) -> Flux:
@@ -55,7 +62,8 @@ def flux(ratios: Array, numbers: Array) -> Flux:
     if bins < 4 * width or views < 3:
         return Flux()
     depths = -np.log(np.maximum(ratios, _FLOOR))
-    profiles = depths.mean(axis=0, dtype=float)
+    # The mean comes first, since at low counts a few logarithms are huge.
+    profiles = -np.log(np.maximum(ratios.mean(axis=0, dtype=float), _FLOOR))
     # Both rims of each row, from the outside inwards: (views, rows, 2, width).
     rims = np.stack([ratios[..., :width], ratios[..., : -width - 1 : -1]], axis=2)
     is_air, height, spread = _air(profiles, width)
@@ -72,8 +80,14 @@ def flux(ratios: Array, numbers: Array) -> Flux:
         # Every view of a whole object has the same total. A bar across both rims does not pass.
         totals = depths[:, is_air.any(axis=1)].mean(axis=(1, 2), dtype=float)
         if (totals - levels).std() <= totals.std() + 2 * noise + _HARMLESS * height / 10:
-            return Flux(np.exp(-levels))
-    return Flux(doubt=_doubt(rims, depths, height, numbers))
+            doubt = (
+                f"the rows' ends have only {(usual := np.exp(-np.median(levels))):.0%} of the flat "
+                "field's brightness, but are level, and so are taken for air. If the object is "
+                "wider than the detector, give --no-correct-flux"
+            )
+            return Flux(np.exp(-levels), doubt if usual < _IMPLAUSIBLE else "")
+    cause = _doubt(rims, depths, height, numbers)
+    return Flux(None, cause and f"{cause}. No air is clearly seen, so the flux is not corrected")
 
 
 def _air(profiles: Array, width: int) -> tuple[Array, float, float]:
@@ -89,14 +103,18 @@ def _air(profiles: Array, width: int) -> tuple[Array, float, float]:
     lowest = np.median(np.sort(levels.ravel())[: len(levels)])
     height = float(smooth.max() - lowest)
     slack = _LEVEL * height + chance
-    is_air = (abs(rises) < slack / 2) & (levels < min(lowest, smooth.min() + 2 * slack) + slack)
+    is_lowest = levels < min(lowest, smooth.min() + 2 * slack) + slack
+    is_air = is_lowest & (abs(rises) < slack / 2)
     if not is_air.any() or height < max(3 * chance, 0.05 * abs(lowest)):
         # With no object to see, a plate would look the same.
         return np.zeros_like(is_air), height, spread
-    rows = is_air.any(axis=1)
-    inwards = np.median(rises[rows], axis=0).min()
-    is_matter = inwards > _LEVEL_AT_BOTH_ENDS * max(height, lowest) + chance / np.sqrt(rows.sum())
-    return is_air & ~is_matter, height, spread
+    # Over all rows that might be air, since those that look level were picked by their noise.
+    rows = is_lowest.any(axis=1)
+    inwards = rises[rows].mean(axis=0).min()
+    error = _SUGGESTIVE * spread * np.sqrt(2 / half / rows.sum())
+    is_matter = inwards > _LEVEL_AT_BOTH_ENDS * max(height, lowest) + error
+    is_too_noisy = lowest > _THICK * height and error > _RISE_OF_MATTER * lowest
+    return is_air & ~(is_matter or is_too_noisy), height, spread
 
 
 def _levels(rims: Array) -> tuple[Array, float]:
@@ -124,6 +142,8 @@ def _doubt(rims: Array, depths: Array, height: float, numbers: Array) -> str:
             f"the rows' ends are {ends.max():.3g} times as bright as the flat field, so that is "
             "dimmer than the scan's beam"
         )
+    if ends.max() < _NO_BEAM:
+        return "the views are hardly brighter than the dark field, so the beam was probably off"
     steps = np.diff(depths.mean(axis=(1, 2), dtype=float))
     view = int(abs(steps).argmax())
     if abs(steps[view]) > max(_SUSPECT, 10 * np.quantile(abs(steps), 0.8)):

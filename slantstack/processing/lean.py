@@ -9,8 +9,6 @@ from slantstack.checks import Array
 
 # Of Lanczos's kernel, along a row and along a column. Each lobe of the second costs two more rows.
 _LOBES_ACROSS, _LOBES_UP = 4, 2
-# Rows are taken to be level if that leaves at most this share of the mismatch.
-_CLEARLY_LESS = 0.7
 
 
 class Lean(NamedTuple):
@@ -25,6 +23,8 @@ class Lean(NamedTuple):
     """The row that stays."""
     column: float
     """Of the axis in that row."""
+    lit: range
+    """The rows whose values may go into others."""
 
     def reach(self, bins: int) -> int:
         """How many rows on either side go into a slice."""
@@ -32,20 +32,23 @@ class Lean(NamedTuple):
         return math.ceil(abs(self.rise) * arm) + _LOBES_UP if self.rise else 0
 
     def upright(self, frames: Array, held: range, wanted: range) -> Array:
-        """From `(views, rows, bins)` of the rows `held`. Beyond them, their end rows go on."""
+        """From `(views, rows, bins)` of the rows `held`. Beyond the lit rows, the last goes on."""
         sheared = np.empty_like(frames)
         for k, row in enumerate(held):
-            _shift(frames[:, k], self.slope * (row - self.middle), sheared[:, k])
-        at = np.arange(wanted.start, wanted.stop) - held.start
+            shift(frames[:, k], self.slope * (row - self.middle), sheared[:, k])
+        places = np.asarray(wanted)
+        at = places - held.start
         if not self.rise:
             return sheared[:, at]
+        first = np.minimum(max(self.lit.start, held.start), places) - held.start
+        last = np.maximum(min(self.lit.stop, held.stop) - 1, places) - held.start
         wholes, parts = np.divmod(self.rise * (np.arange(frames.shape[2]) - self.column), 1)
         taps, weights = _lanczos(parts, _LOBES_UP, frames)
         found = np.zeros((len(frames), len(at), frames.shape[2]), frames.dtype)
         for whole in np.unique(wholes):
             columns = slice(*np.flatnonzero(wholes == whole)[[0, -1]] + [0, 1])
             for tap, weight in zip(taps, weights, strict=True):
-                rows = np.clip(at + int(whole) + tap, 0, len(held) - 1)
+                rows = np.clip(at + int(whole) + tap, first, last)
                 found[:, :, columns] += weight[columns] * sheared[:, rows, columns]
         return found
 
@@ -58,7 +61,7 @@ def _lanczos(parts: Array, lobes: int, like: Array) -> tuple[Array, Array]:
     return taps, (weights / weights.sum(axis=0)).astype(like.dtype)
 
 
-def _shift(rows: Array, bins: float, out: Array) -> None:
+def shift(rows: Array, bins: float, out: Array) -> None:
     """`out[:, j] = rows[:, j + bins]`, where the end bins go on."""
     from scipy.ndimage import correlate1d
 
@@ -67,27 +70,3 @@ def _shift(rows: Array, bins: float, out: Array) -> None:
     count = rows.shape[1]
     padded = rows[:, np.clip(np.arange(taps[0], count + taps[-1]) + int(whole), 0, count - 1)]
     out[...] = correlate1d(padded, weights, axis=1)[:, _LOBES_ACROSS:][:, :count]
-
-
-def has_level_rows(pair: Array, turned: Lean, lit: Array) -> bool:
-    """Whether two opposite frames, `(2, rows, bins)`, clearly match better with no rise.
-
-    A detector that is turned has one. Rows that were scanned one after another have none.
-    """
-    from scipy.ndimage import binary_erosion, gaussian_filter
-
-    _, rows, bins = pair.shape
-    inner = binary_erosion(lit, iterations=turned.reach(bins) + 3)
-    mirrored = 2 * turned.column - np.arange(bins)
-    is_shared = (mirrored >= 0) & (mirrored <= bins - 1)
-    # Resampling smooths noise, and must not win by that.
-    frames = gaussian_filter(pair, (0, 1, 1), mode="nearest")
-
-    def mismatch(lean: Lean) -> float:
-        first, second = lean.upright(frames, range(rows), range(rows))[:, inner]
-        _shift(second[:, ::-1], bins - 1 - 2 * lean.column, second)
-        return float(np.var((first - second)[:, is_shared]))
-
-    if not inner.any():
-        return False
-    return mismatch(turned._replace(rise=0.0)) < _CLEARLY_LESS * mismatch(turned)

@@ -13,6 +13,8 @@ from slantstack.numerics.scaling import normalised
 
 # A whole turn is averaged into at most this many pairs of opposite views.
 _PAIRS = 32
+# So many pairs of whole frames are taken from it.
+_FRAMES = 3
 # Mirrored views are compared only where they share this many bins.
 _LEAST_OVERLAP = 8
 # This share of the views' energy is added to each mismatch, or the air would match itself.
@@ -90,7 +92,7 @@ def obstacle(angles: Array, bins: int) -> str:
     if not (half_turn := Circle(angles, np.pi)).is_whole:
         return (
             f"the angles leave a gap of {np.degrees(half_turn.widest_gap):.3g} degrees, but the "
-            "axis needs views all over 180 degrees"
+            "axis needs views all over 180 degrees to be found: give it as a number"
         )
     return ""
 
@@ -139,18 +141,41 @@ def _at_seam(angles: Array, sinogram: Array) -> list[tuple[Array, Array, float]]
     noise's variance.
     """
     nodes, _, group = circle.distinct(angles)
-    views, gaps = circle.group_means(group, sinogram), np.diff(nodes, append=nodes[0] + 2 * np.pi)
+    views, (places, seam) = circle.group_means(group, sinogram), _from_the_start(nodes)
+    found = []
+    for count in (3 << k for k in range(12) if k == 0 or 3 << k <= len(nodes) / 4):
+        own, opposite = (_weights(places, seam + turn, count) for turn in (0, np.pi))
+        found.append((own @ views, opposite @ views, float(np.sum(own**2 + opposite**2)) / 2))
+    return found
+
+
+def opposite_views(angles: Array) -> tuple[Array, Array]:
+    """A few views, and the weights `(2, pairs, views)` that make pairs of opposite ones of them."""
+    nodes, _, group = circle.distinct(angles)
+    places, seam = _from_the_start(nodes)
+    firsts = np.arange(_FRAMES) * np.pi / _FRAMES if Circle(angles, 2 * np.pi).is_whole else [seam]
+    weights = np.array(
+        [[_weights(places, first + turn, 3)[0] for first in firsts] for turn in (0, np.pi)]
+    )
+    weights[abs(weights) < 1e-9] = 0
+    views = np.unique(group, return_index=True)[1]
+    used = np.flatnonzero(weights.any(axis=(0, 1)))
+    used = used[np.argsort(views[used])]
+    return views[used], weights[..., used]
+
+
+def _from_the_start(nodes: Array) -> tuple[Array, float]:
+    """Angles counted from the end of their widest gap, and where the scan's ends are opposite."""
+    gaps = np.diff(nodes, append=nodes[0] + 2 * np.pi)
     places = (nodes - nodes[(gaps.argmax() + 1) % len(nodes)]) % (2 * np.pi)
-    seam = (places.max() - np.pi) / 2
+    return places, float(places.max() - np.pi) / 2
 
-    def fitted(angle: float, count: int) -> tuple[Array, float]:
-        near = np.argsort(np.abs(places - angle))[:count]
-        weights = np.polyfit(places[near] - angle, np.eye(len(near)), min(2, len(near) - 1))[-1:]
-        return weights @ views[near], float(np.sum(weights**2))
 
-    counts = [3 << k for k in range(12) if k == 0 or 3 << k <= len(nodes) / 4]
-    pairs = [(fitted(seam, count), fitted(seam + np.pi, count)) for count in counts]
-    return [(own[0], opposite[0], (own[1] + opposite[1]) / 2) for own, opposite in pairs]
+def _weights(places: Array, angle: float, count: int) -> Array:
+    """`(1, views)`, for a parabola through so many of the views nearest to an angle."""
+    near, found = np.argsort(np.abs(places - angle))[:count], np.zeros((1, len(places)))
+    found[:, near] = np.polyfit(places[near] - angle, np.eye(len(near)), min(2, len(near) - 1))[-1]
+    return found
 
 
 def _compare(own: Array, opposite: Array, least_overlap: int, variance: float) -> Match:

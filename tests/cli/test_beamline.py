@@ -48,7 +48,7 @@ def test_a_leaning_axis_and_two_dark_views(run, degrees, lean, turned):
 def test_a_lean_that_is_not_corrected_is_told(run):
     printed, volume = solved(run, frames(integrals(HALF, 48, lean=4)))
     assert errors(volume, truth(48)).max() > 0.1
-    assert "the axis of rotation leans, from -1.9" in printed.err
+    assert "the axis of rotation leans, from -2.00 in row 0 to 2.00" in printed.err
     study = ss.read("scan.h5")
     with pytest.warns(ss.AccuracyWarning, match="leans"):
         assert ss.find_axis(study.geometry, study.data) == pytest.approx(0, abs=0.1)
@@ -167,7 +167,7 @@ def test_views_that_are_skipped_keep_their_numbers(run):
     assert "views 0,51,119 are dark" in printed.err
     assert errors(volume, truth(6)).max() < 0.01
     kept = run(f"{COMMAND} --skip-views 7,30:32 --no-skip-dark-views")
-    assert "they will streak" in kept.err
+    assert "will streak" in kept.err
     assert "from 0 to 119" in run(f"{COMMAND} --skip-views 120", status=2).err
     assert "'3:3'" in run(f"{COMMAND} --skip-views 3:3", status=2).err
 
@@ -204,3 +204,58 @@ def test_a_row_outside_the_beam_by_itself(run):
     printed, volume = solved(run, stacks, "--slices 1")
     assert "none of these rows is in the beam" in printed.err
     assert not volume.any()
+
+
+def ellipsoids(degrees, turn, rows=61, bins=127):
+    """A flat body with two inclusions, on a detector that is turned. Lengths are in bins."""
+    a, tilt = np.radians(degrees)[:, None, None], np.radians(turn)
+    u, v = np.arange(bins) - (bins - 1) / 2 + 4, np.arange(rows)[:, None] - (rows - 1) / 2
+    s, z = u * np.cos(tilt) - v * np.sin(tilt), v * np.cos(tilt) + u * np.sin(tilt)
+    total = 0
+    for x, y, height, radius, half in (2, -3, 0, 38, 18), (15, 9, 4, 8, 6), (-12, 14, -6, 5, 5):
+        across = (s - x * np.cos(a) - y * np.sin(a)) / radius
+        total += 0.02 * radius * np.sqrt(np.maximum(1 - across**2 - ((z - height) / half) ** 2, 0))
+    return total
+
+
+@pytest.mark.parametrize(("degrees", "turn"), [(HALF, 2), (WHOLE, -1), (HALF, 0), (HALF[::2], 0)])
+def test_an_outline_that_narrows_is_no_lean(run, rng, degrees, turn):
+    beamline.write("scan.h5", degrees, frames(ellipsoids(degrees, turn), rng=rng))
+    printed = run("info scan.h5 --axis-offset auto")
+    flags = re.search(r"match: --axis-offset (.*)\.\n", printed.out)[1].split()
+    expected = [-4, 60 * np.tan(np.radians(turn))][: 1 + bool(turn)]
+    assert list(map(float, flags[::2])) == pytest.approx(expected, abs=0.15)
+    assert not printed.err
+
+
+def test_unlit_rows_stay_out_of_a_leaning_scan(run, rng):
+    beam = 5e4 * (abs(np.arange(48) - 25) < 15)[:, None]
+    stacks = frames(integrals(HALF, 48, lean=3), beam=beam, rng=rng)
+    printed, volume = solved(run, stacks, "--axis-offset auto")
+    assert errors(volume, truth(48))[11:40].max() < 0.2
+    assert not printed.err
+
+
+@pytest.mark.parametrize("beam", [700, 300, 100, 60])
+def test_noise_does_not_make_air_of_a_wide_object(run, rng, beam):
+    assert "is corrected" not in solved(run, frames(2.5 * slabs(1.6), 1, beam, rng))[0].out
+
+
+@pytest.mark.parametrize(("flux", "cause"), [(0.3, "are taken for air"), (0, "probably off")])
+def test_a_scan_that_is_far_darker_than_its_flat_field(run, flux, cause):
+    assert cause in solved(run, frames(DEPTHS, flux))[0].err
+
+
+@pytest.mark.parametrize("lost", ["50:57", "0:3,116:120"])
+def test_narrow_gaps_are_filled_for_fbp(run, lost):
+    stacks = frames(integrals(HALF, 6, offset=2.4) + (slabs(1.6) - DEPTHS))
+    whole = solved(run, stacks, "--axis-offset 2.4")[1]
+    printed, volume = solved(run, stacks, f"--axis-offset 2.4 --skip-views {lost} --preview a.png")
+    assert "7 views in the gaps" in printed.out
+    assert errors(volume, whole).max() < 0.05
+
+
+def test_a_wide_gap_is_told(run):
+    printed, _ = solved(run, frames(DEPTHS), "--skip-views 50:64 --slices 0")
+    assert "a gap of 22 degrees" in printed.err
+    assert "least-squares" in printed.out

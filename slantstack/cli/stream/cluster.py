@@ -1,6 +1,7 @@
 """Solves blocks on a `dask.distributed` cluster, whose workers see the same files."""
 
 import contextlib
+import logging
 import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -33,8 +34,15 @@ def connected(address: str | None) -> Iterator[Any]:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"--scheduler is {address!r}, but none answers there: {error}") from None
-    with client:
-        yield client
+    # If the scheduler dies, Dask would log its tracebacks beside our one line.
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with client:
+            yield client
+    finally:
+        logger.setLevel(level)
 
 
 def solve(client: Any, job: Job, blocks: Sequence[Block]) -> Iterator[tuple[Block, Solved, Said]]:
@@ -62,8 +70,8 @@ def solve(client: Any, job: Job, blocks: Sequence[Block]) -> Iterator[tuple[Bloc
             "several workers died on one block of rows, perhaps for lack of memory: give them "
             "more, or fewer threads, or take --dtype float32"
         ) from None
-    except CancelledError as error:
-        raise OSError(f"the cluster has dropped the work: {error}") from None
+    except CancelledError:
+        raise OSError("the cluster has dropped the work: is its scheduler still running?") from None
     except FileNotFoundError as error:
         raise OSError(f"{error}. The workers must see the same files at the same paths") from None
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from slantstack import errors, memory
 from slantstack.checks import Array
-from slantstack.cli import attenuation, console, scan, volume
+from slantstack.cli import attenuation, console, volume
 from slantstack.cli.bed import Bed
 from slantstack.cli.method import Method
 from slantstack.cli.stream import blocks, cluster
@@ -46,15 +46,12 @@ class Work:
 
     def solve(self, bed: Bed, model: Model, target: Target | Array, scale: float = 1.0) -> None:
         args, small = self._args, self.miniature
-        sample, places = loading.sampled(bed.study)
-        sample = model._replace(study=sample).loaded().study
-        scan.check_axis(args, sample, places)
-        peak = float(max(sample.data.max(), -sample.data.min()))
-        del sample
         store = target if isinstance(target, Store) else None
         runs, is_cut = self._runs(model, store)
         op, step = blocks.shared(model), small.step if small else None
-        job = Job(op, self._method, bed.kept, bed.size, scale, peak * is_cut, store, step)
+        job = Job(
+            op, self._method, bed.kept, bed.size, scale, _peak(model) if is_cut else 0, store, step
+        )
         if small:
             self.misfits.append(Misfit(args.file[len(self.misfits)].name, model.study))
         console.say(f"Method: {volume.description(args, self._method, model)}")
@@ -88,7 +85,7 @@ class Work:
     def _each(self, job: Job, parts: list[Block], is_cut: bool) -> Iterator[Solved]:
         def tell(part: Block, message: str, category: type[Warning]) -> None:
             first = part.study.first_row
-            where = f"in rows {first}:{first + len(part.study.data)}, " if is_cut else ""
+            where = f"first in rows {first}:{first + len(part.study.data)}, " if is_cut else ""
             warnings.warn(where + message, category, stacklevel=1)
 
         # Where the slices are solved together, the bar counts iterations.
@@ -111,3 +108,8 @@ class Work:
                 ):
                     solved = job.solve(part, callback)
                 yield solved
+
+
+def _peak(model: Model) -> float:
+    sample = model._replace(study=loading.sampled(model.study)).loaded().study.data
+    return float(max(sample.max(), -sample.min()))

@@ -40,14 +40,14 @@ def transmit(frames: Array, level: Array, beam: Array) -> None:
         frames /= np.where(beam > 0, beam, np.inf)
 
 
-def take_logarithm(ratios: Array) -> int:
-    """Turn transmissions into line integrals, and count those that had to be filled in."""
+def take_logarithm(ratios: Array) -> Array:
+    """Turn transmissions into line integrals, and count in each row those that are filled in."""
     columns, lost = np.arange(ratios.shape[-1]), ratios < _FLOOR
     for view, row in np.argwhere(lost.any(axis=-1)):
         line, good = ratios[view, row], ~lost[view, row]
         line[:] = np.interp(columns, columns[good], line[good]) if good.any() else 1.0
     np.negative(np.log(ratios, out=ratios), out=ratios)
-    return int(np.count_nonzero(lost))
+    return np.asarray(lost.sum(axis=(0, 2)))
 
 
 def warn_of_lost(count: int, total: int) -> None:

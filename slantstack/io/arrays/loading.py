@@ -45,15 +45,13 @@ def some_rows(study: Study, rows: slice | Array) -> Study:
     return replace(study, data=data, live=live, scatter=scatter, first_row=first)
 
 
-def sampled(study: Study) -> tuple[Study, Array]:
-    """In memory: all its rows if they are, and else some. And their places on the detector."""
-    places = np.arange(len(study.data))
-    if unread(study) is not None:
-        most = np.clip(SMALL // 2 // math.prod(study.data.shape[1:]), *_SAMPLED)
-        places = evenly(places, most)
-        with errors.quiet():
-            return some_rows(study, places), study.first_row + places
-    return study, study.first_row + places
+def sampled(study: Study) -> Study:
+    """In memory: with all its rows if they are, and else with some."""
+    if unread(study) is None:
+        return study
+    most = np.clip(SMALL // 2 // math.prod(study.data.shape[1:]), *_SAMPLED)
+    with errors.quiet():
+        return some_rows(study, evenly(range(len(study.data)), most))
 
 
 def unpacked(study: Study, folder: Path, step: int) -> Study:

@@ -46,6 +46,8 @@ class Rows:
     """Each view's beam over the flat field."""
     lean: Lean | None = None
     """In the file's own columns."""
+    unlit: tuple[int, ...] = ()
+    """Rows that are known to measure nothing, and so need no warning."""
     sound: range | None = None
     """The rows that can be read, if others of the detector cannot."""
 
@@ -141,7 +143,7 @@ class Rows:
                 intensities.transmit(frames, *levels)
                 if self.gains is not None:
                     frames /= self.gains[views, None, None]
-                lost = intensities.take_logarithm(frames)
+                lost = int(intensities.take_logarithm(frames)[~np.isin(held, self.unlit)].sum())
             if self.lean and isinstance(held, range) and wanted:
                 frames = self.lean.upright(frames, held, wanted)
             found[:, views] = frames.transpose(1, 0, 2)[..., :: -1 if self.is_reversed else 1]

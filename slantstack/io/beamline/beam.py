@@ -81,18 +81,17 @@ def corrected(study: Study, choices: Choices) -> Study:
     count = np.clip(_SAMPLE_VALUES // (rows.size // len(rows)), _LEAST_ROWS, SAMPLED_ROWS)
     with files.naming(rows.source):
         strong, lit = rows.lighting()
+    unlit = np.setdiff1d(rows.detector, lit)
+    study = replace(study, data=(rows := replace(rows, unlit=tuple(unlit.tolist()))))
     if not (live := np.isin(rows.span, lit)).all():
-        unlit = _runs(np.setdiff1d(rows.detector, lit))
-        notes = Notes([], [f"Rows {unlit} lie outside the beam, and measure nothing."])
+        notes = Notes([], [f"Rows {_runs(unlit)} lie outside the beam, and measure nothing."])
         study = with_notes(study, notes, live=live[:, None, None])
     ratios = rows.transmissions(evenly(strong, count))
     dark = beam.dark_views(ratios, study.geometry.angles)
     ratios, bright = np.delete(ratios, dark, axis=0), np.delete(np.arange(len(ratios)), dark)
     found = beam.flux(ratios, numbers[bright]) if choices.correct_flux else beam.Flux()
     if found.doubt:
-        errors.warn(
-            f"{found.doubt}. No air is clearly seen beside the object, so that is not corrected"
-        )
+        errors.warn(found.doubt)
     if found.gains is not None:
         gains = np.ones(rows.shape[1])
         gains[bright] = found.gains
@@ -103,10 +102,14 @@ def corrected(study: Study, choices: Choices) -> Study:
         )
         study = with_notes(study, Notes([], [sentence]), data=replace(rows, gains=gains))
     if dark.size:
-        said = f"views {_runs(numbers[dark])} are dark, as if the beam was off"
-        fate = "they are left out" if choices.skip_dark_views else "they will streak the image"
-        errors.warn(f"{said}: {fate}")
+        which = (
+            f"views {_runs(numbers[dark])} are" if dark.size > 1 else f"view {numbers[dark[0]]} is"
+        )
+        fate = "are left out" if choices.skip_dark_views else "will streak the image"
+        errors.warn(f"{which} dark, as if the beam was off: such views {fate}")
     if dark.size and choices.skip_dark_views:
-        sentence = f"The {said}, and are left out. --no-skip-dark-views keeps them."
+        sentence = (
+            f"Dark views are left out: {_runs(numbers[dark])}. --no-skip-dark-views keeps them."
+        )
         study = _without(study, dark, Notes([], [sentence]))
     return study
