@@ -33,7 +33,7 @@ usual options:
   --method NAME        Use fbp, osem or least-squares in place of that choice.
   --maxiter N          Take N iterations.
   --smooth MM          Smooth each slice by a Gaussian of this FWHM, in mm.
-  --prior NAME         Penalise noise: tv keeps edges, and rdp suits activity.
+  --prior NAME[:W]     Penalise noise: tv keeps edges, and rdp suits activity.
 
 SPECT:
   --mu FILE|VALUE      Correct for attenuation with a map or a CT, or with a
@@ -191,7 +191,8 @@ def _report(args: argparse.Namespace, beds: list[Bed], output: Output) -> None:
     for bed, path in zip(beds, args.file, strict=True):
         # What holds for an earlier bed too is said once.
         lines = [line for line in bed.report(args) if line not in said]
-        console.say(*[f"Bed {path}:"] * (len(beds) > 1), *lines)
+        title = f"Bed {path}, where it differs:" if said else f"Bed {path}:"
+        console.say(*[title] * (len(beds) > 1), *lines)
         said += lines
     assumed = [*frame.assumptions * (len(beds) > 1), *output.assumptions()]
     if len(beds) > 1:

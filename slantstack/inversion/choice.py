@@ -8,6 +8,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from fractional_fft import threads
 from slantstack import errors
 from slantstack.inversion.families import Inverter, inverter_of
@@ -163,8 +165,10 @@ def _plain_osem(inverter: Inverter, asked: Options) -> Options:
 
 def _measured_osem(inverter: Inverter, asked: Options, sample: Sample) -> tuple[Options, str]:
     if asked.subsets is None:
-        # A flat vector has no views, and a subset of it costs as much as the whole.
-        views = inverter.core.views if len(inverter.core.data_shape) > 1 else 0
+        # The data of another operator need not be views, and a subset costs as much as the whole.
+        core = inverter.core
+        is_scan = inverter.is_preconditioned or core.subset(np.arange(1)) is not None
+        views = core.views if is_scan and len(core.data_shape) > 1 else 0
         asked = asked._replace(subsets=max(1, min(osem.SUBSETS, views // _VIEWS_IN_A_SUBSET)))
     # The given noise has told the size of a count. As a stop it would be far too early.
     plain = _plain_osem(inverter, asked._replace(noise=None))

@@ -92,7 +92,8 @@ def reconstruct(
         estimates the spectral radius of :math:`I - G` from the norm of its powers.
     subsets : int, optional
         The number of subsets into which OSEM divides the views. Giving it selects OSEM, and 1 gives
-        MLEM. The default is 8, or fewer if there are few views.
+        MLEM. The default is 8, or fewer if there are few views. For an operator of your own that
+        does not override `subset`, "auto" takes 1.
     start : array_like, optional
         An image to continue from. OSEM only multiplies, so it first raises values of zero or less
         to a thousandth of the mean. With a prior, this image is used only if it is better than the

@@ -37,28 +37,30 @@ def settled(study: Study, choices: Choices) -> Study:
         study = _upright(study, choices.axis_lean, choices.row_lean)
     if not choices.finds_axis:
         return study
-    lean, row_lean, middle = choices.axis_lean, choices.row_lean, _last_row(study) / 2
+    lean, row_lean, last = choices.axis_lean, choices.row_lean, _last_row(study)
     with errors.quiet():
         axis = _found(study)
-        if lean is None and study.kind != "emission" and (found := _tilt(study, axis)):
-            # Both numbers are rounded as they are told, so that giving them repeats the result.
-            lean = _columns_offset(study, round(found.slope * 2 * middle, 2))
-            row_lean = 0.0 if found.has_level_rows else None
-            offset = found.offset + found.slope * middle
-            axis = _found(_upright(_about(study, offset), lean, row_lean))
-            if abs(axis.slope) * np.ptp(axis.rows if axis.slope else 0) > 2 * HARMFUL:
-                axis = axis._replace(doubt="it leans, and no turn of the views undoes that")
-    level = float(np.median(axis.rows)) if lean is not None and len(axis.rows) else middle
-    study = _about(study, round(axis.at(level), 2) + 0.0)
+        found = _tilt(study, axis) if lean is None and study.kind != "emission" else None
+    # With no lean, the rows' own slope is an accident of the object's outline.
+    offset = axis.at(float(np.median(axis.rows)) if len(axis.rows) else 0)
+    if found:
+        # Both numbers are rounded as they are told, so that giving them repeats the result.
+        lean = _columns_offset(study, round(found.slope * last, 2))
+        row_lean = 0.0 if found.has_level_rows else None
+        offset = found.offset + found.slope * last / 2
+        axis = axis._replace(doubt="") if found.is_close else axis
+    elif abs(axis.slope) * np.ptp(axis.rows if axis.slope else 0) > 2 * HARMFUL:
+        axis = axis._replace(doubt="it moves from row to row, and no turn of the views undoes that")
+    study = replace(study, geometry=with_axis(study.geometry, round(offset, 2) + 0.0))
     given, notes = _columns_offset(study, study.geometry.axis_offset), Notes()
     axis.warn_if_in_doubt(given)
     notes.axis(given, study.geometry.bins)
     flags = f"{given:g}"
     if lean is not None:
         study = _upright(study, lean, row_lean)
-        flags += f" --axis-lean {lean:g}" + (
-            "" if row_lean is None else f" --row-lean {row_lean:g}"
-        )
+        flags += f" --axis-lean {lean:g}"
+    if row_lean is not None:
+        flags += f" --row-lean {row_lean:g}"
     notes.assumptions.append(f"The axis is where opposite views match: --axis-offset {flags}.")
     if study.kind == "emission":
         notes.assumptions.append(
@@ -71,11 +73,12 @@ def disagreement(study: Study) -> str:
     """How the unread rows of a transmission scan clearly contradict its axis, if they do."""
     data: Any = study.data
     geometry, (first, last) = study.geometry, (data.span[0], data.span[-1])
-    if mirror.obstacle(geometry.angles, geometry.bins) or not np.any(study.live):
+    try:
+        with errors.quiet():
+            axis = _found(study := replace(study, data=replace(data, sound=data.span)))
+            found = _tilt(study, axis)
+    except ValueError:  # The views cannot be matched, or reading them will name the fault.
         return ""
-    with errors.quiet():
-        axis = _found(study := replace(study, data=replace(data, sound=data.span)))
-        found = _tilt(study, axis)
     given = _columns_offset(study, geometry.axis_offset)
     if found and abs(found.slope) * (last - first) > HARMFUL:
         ends = [_columns_offset(study, found.offset + found.slope * row) for row in (first, last)]
@@ -125,21 +128,18 @@ def _aspect(study: Study) -> float:
     return study.geometry.bin_size / (study.slice_spacing or study.geometry.bin_size)
 
 
-def _about(study: Study, offset: float) -> Study:
-    return replace(study, geometry=with_axis(study.geometry, offset))
-
-
 def _tilt(study: Study, by_rows: Axis) -> tilt.Tilt | None:
     data: Any = study.data
-    lit, start = data.lighting()[0], data.detector.start
+    lit = data.lighting()[0]
+    start, span = lit[0], range(lit[0], lit[-1] + 1)
     # With no trusted place to start from, the fit would find an accident.
     if len(lit) < tilt.LEAST_ROWS or (by_rows.doubt and len(by_rows.rows) < LEAST_BANDS):
         return None
     views, weights = mirror.opposite_views(study.geometry.angles)
-    single = replace(data.only(views), span=data.detector, dtype=np.dtype(np.float32))
+    single = replace(data.only(views), span=span, dtype=np.dtype(np.float32))
     frames = np.tensordot(weights.astype(np.float32), single[:], (2, 1))
     within = by_rows._replace(offset=by_rows.at(start), rows=by_rows.rows - start)
-    found = tilt.find(frames, np.isin(data.detector, lit), _aspect(study), within)
+    found = tilt.find(frames, np.isin(span, lit), _aspect(study), within)
     return found and found._replace(offset=found.offset - found.slope * start)
 
 

@@ -26,6 +26,8 @@ LEAST_LEAN = 0.5
 _BEYOND_CHANCE = 5
 # In bins. An axis that is wrong by more is told.
 HARMFUL = 1.0
+# The rows disagree if more than this share of them do.
+_MANY = 0.2
 # Without this floor on its noise over its signal, a row that never changes would outweigh the rest.
 _LEAST_NOISE = 1e-2
 # A row is unlit if it has this many times the noise of the quietest, unless its signal is clear.
@@ -215,7 +217,7 @@ def locate(angles: Array, rows: Array, places: Array) -> Axis:
     misses = np.abs(offsets - offset - slope * clear)
     scatter = 1.5 * float(np.median(misses))
     doubt = ""
-    if np.mean(misses > HARMFUL) > 1 / 3:
+    if np.mean(misses > HARMFUL) > _MANY:
         doubt = f"the rows disagree, and put it from {offsets.min():.1f} to {offsets.max():.1f}"
     error = scatter / (clear.std() * np.sqrt(len(clear)))
     if abs(slope) * np.ptp(clear) > LEAST_LEAN and abs(slope) > _BEYOND_CHANCE * error:

@@ -19,6 +19,8 @@ STEEPEST = 0.25
 _SIDE, _SMOOTHING = 256, 1.5
 # One explanation is clearly better than another if it leaves at most this share of the mismatch.
 _CLEARLY_LESS = 0.75
+# A close match leaves less than this share of what an upright axis does.
+_CLOSE = 0.05
 # In standard deviations.
 _BEYOND_CHANCE = 5
 
@@ -30,6 +32,8 @@ class Tilt(NamedTuple):
     slope: float
     has_level_rows: bool
     """A detector that is turned has none. Rows that were scanned one after another are level."""
+    is_close: bool
+    """Whether the frames match so well that no doubt of the rows remains."""
 
 
 class _Frames:
@@ -79,6 +83,8 @@ def find(frames: Array, is_lit: Array, aspect: float, by_rows: Axis) -> Tilt | N
     from scipy.optimize import least_squares
 
     both, lit = _Frames(frames, is_lit), np.flatnonzero(is_lit)
+    if not both.weights.any():
+        return None
     middle = float(np.median(by_rows.rows if len(by_rows.rows) else lit))
 
     def fitted(slope: float | None, turn: float) -> tuple[float, float, float]:
@@ -96,12 +102,12 @@ def find(frames: Array, is_lit: Array, aspect: float, by_rows: Axis) -> Tilt | N
     upright = fitted(None, 0)[0]
     turned = min(fitted(start, aspect**2) for start in {0.0, by_rows.slope})
     if by_rows.slope and fitted(by_rows.slope, 0)[0] < _CLEARLY_LESS * min(turned[0], upright):
-        return Tilt(by_rows.offset, by_rows.slope, has_level_rows=True)
+        return Tilt(by_rows.offset, by_rows.slope, has_level_rows=True, is_close=False)
     mismatch, offset, slope = turned
     independent = len(both.own) * both.weights.sum() / (4 * np.pi * _SMOOTHING**2)
     is_real = (upright - mismatch) * independent > _BEYOND_CHANCE**2 * mismatch
     # A slight gain may come from the views' extrapolation, unless the rows lean too.
     is_clear = mismatch < _CLEARLY_LESS * upright or bool(by_rows.slope)
     if is_real and is_clear and abs(slope) * np.ptp(lit) > LEAST_LEAN:
-        return Tilt(offset, slope, has_level_rows=False)
+        return Tilt(offset, slope, False, is_close=mismatch < _CLOSE * upright)
     return None

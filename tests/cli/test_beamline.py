@@ -259,3 +259,9 @@ def test_a_wide_gap_is_told(run):
     printed, _ = solved(run, frames(DEPTHS), "--skip-views 50:64 --slices 0")
     assert "a gap of 22 degrees" in printed.err
     assert "least-squares" in printed.out
+
+
+def test_an_axis_that_is_bent_is_in_doubt(run):
+    offsets = 6 * np.linspace(0, 1, 24) ** 6 + 3 * (np.arange(24) % 2)
+    depths = np.concatenate([integrals(HALF, 1, offset=each) for each in offsets], axis=1)
+    assert "in doubt" in solved(run, frames(depths), "--axis-offset auto")[0].err

@@ -89,6 +89,7 @@ def test_the_short_help_fits_a_screen_and_is_true(run):
     assert ["no such file" in run(line, status=2).err for line in examples] == [True] * 3
 
 
+@pytest.mark.slow
 def test_the_simulated_cylinder_is_uniform_and_replaces_nothing(run):
     run("simulate input.hs")
     assert "exists" in run("simulate input.hs", status=2).err
@@ -100,6 +101,7 @@ def test_the_simulated_cylinder_is_uniform_and_replaces_nothing(run):
     assert volume[45:55, 79, 73].mean() == pytest.approx(4 * uniform[radii < 7].mean(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_simulated_ct_scan_has_its_accidents(run):
     run("simulate scan.h5")
     printed = run("reconstruct scan.h5 --axis-offset auto --slices 3 -o out.npy")

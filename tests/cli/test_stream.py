@@ -19,6 +19,7 @@ import slantstack as ss
 from slantstack.cli import console, volume
 from slantstack.cli.stream.blocks import Job
 from slantstack.io import hdf5
+from slantstack.io.arrays import loading
 from slantstack.plot import preview
 from tests.costs import with_peak_bytes
 from tests.io import beamline, scans
@@ -70,6 +71,7 @@ def test_blocks_give_the_librarys_volume(run, scan, monkeypatch):
     assert beamline.errors(opened(), scan[7:30, 4:-4, 4:-4]).max() < 1e-4
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows(run, scan):
     used = []
     for rows in 200, 200, 1000:
@@ -90,6 +92,18 @@ def test_rows_of_air_are_not_cut_off(run, scan):
     depths[:, 9] += 0.2
     beamline.write("scan.h5", DEGREES, beamline.frames(depths))
     assert "in rows 8:12, data reach" in run(f"{COMMAND} -o out.npy").err
+
+
+def test_a_large_array_of_counts_streams_too(run, scan, monkeypatch, rng):
+    np.save("counts.npy", rng.poisson(300 * beamline.integrals(DEGREES, 40, 48)))
+    line = "reconstruct counts.npy --axes views,rows,bins --extent 180 --bin-size 1 --workers 1"
+    run(f"{line} --live-rows 2:40 --method osem -o whole.npy")
+    monkeypatch.setattr(loading, "SMALL", 100)
+    solved = fail_in_block(monkeypatch, None)
+    run(f"{line} --live-rows 2:40 --method osem -o out.npy")
+    assert len(solved) == 10
+    np.testing.assert_array_equal(np.load("out.npy"), np.load("whole.npy"))
+    assert "Chose --method osem" in run(f"{line} --slices 3:20 -o out.npy").out
 
 
 def test_a_log_tells_the_time_left(run, scan, monkeypatch):

@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import slantstack as ss
@@ -240,3 +241,18 @@ class Broken(ss.Operator):
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(Broken((3,), (3,)))
+
+
+def test_data_that_are_no_views_get_one_subset(rng):
+    class Blur(ss.Operator):
+        def forward(self, image):
+            return gaussian_filter(image, 1.5, mode="constant")
+
+        adjoint = forward
+
+    truth = 200 * ss.phantoms.chest().source.image(ss.Linogram(56, pixel_size=0.6))
+    op = Blur(truth.shape, truth.shape)
+    counts = rng.poisson(op @ truth)
+    result = ss.reconstruct(op, counts)
+    assert result.subsets == 1
+    assert np.linalg.norm(result.image - truth) < 0.7 * np.linalg.norm(op @ truth - truth)

@@ -97,7 +97,8 @@ class Rows:
     def sample(self, rows: Array) -> Array:
         """Rising rows of the detector that lie apart, as `(rows, views, bins)`."""
         if self.lean:
-            return np.concatenate([self._read(range(row, row + 1)) for row in rows])
+            runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+            return np.concatenate([self._read(range(run[0], run[-1] + 1)) for run in runs])
         with files.naming(self.source):
             return self._converted(self.views.sample(rows), rows, None)
 

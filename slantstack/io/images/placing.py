@@ -55,7 +55,7 @@ def placed(image: Image, study: Study, align: str | None, notes: Notes) -> Grid:
     elif align == "centre":
         notes.facts.append("The map is centred on the scan, as asked")
     else:
-        shift = ", ".join(f"{cm:.1f}" for cm in grid.centre - whole.centre)
+        shift = ", ".join(f"{cm:z.1f}" for cm in grid.centre - whole.centre)
         notes.facts.append(
             f"The map is placed by position: its centre lies ({shift}) cm to the left, back and "
             "head of the scan's"
