@@ -151,6 +151,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_loads_matplotlib_late_needs_no_display_and_changes_no_setting(monkeypatch, tmp_path):
     for name in "DISPLAY", "WAYLAND_DISPLAY", "MPLBACKEND":
         monkeypatch.delenv(name, raising=False)

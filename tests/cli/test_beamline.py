@@ -27,6 +27,7 @@ def slabs(width, blobs=beamline.BLOBS):
 
 @pytest.mark.parametrize("degrees", [HALF, WHOLE], ids=["half", "whole"])
 @pytest.mark.parametrize(("lean", "turned"), [(4, True), (-4, False)])
+@pytest.mark.slow
 def test_a_leaning_axis_and_two_dark_views(run, degrees, lean, turned):
     flux = np.where(np.isin(np.arange(120), (17, 80)), 1e-3, 1)
     stacks = frames(integrals(degrees, 48, offset=2.3, lean=lean, turned=turned), flux)

@@ -151,6 +151,7 @@ def test_refusals(run, truth, options, message):
     assert message in run(f"{SCAN} {options}", status=2).err
 
 
+@pytest.mark.slow
 def test_stirs_thin_rods_are_brighter_with_the_collimator(run, public_data):
     line = "reconstruct --mu 0.15 --method osem --slices 48:51 -o out.npy"
     path, means = public_data / "stir_cylinder" / "input.hs", []

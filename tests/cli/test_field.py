@@ -24,6 +24,7 @@ def long_rod(tmp_path, monkeypatch):
     return write_scan(tmp_path, frames, bin_mm=7, extra="Radius := 200\n", edits=[("6.5", "5")])
 
 
+@pytest.mark.slow
 def test_the_body_goes_on_beyond_the_last_row(run, long_rod):
     assert not run(f"reconstruct scan.hdr {BLUR} -o out.npy").err
     np.testing.assert_allclose(np.load("out.npy").sum(axis=(1, 2)), TRUTH, rtol=0.05)
@@ -76,6 +77,7 @@ def test_a_blur_in_mm_warns_and_shoulders_do_not():
 @pytest.mark.parametrize(
     "options", ["", "--method fbp", "--prior tv --maxiter 30", f"{BLUR} --slices 3:8", "--slices 1"]
 )
+@pytest.mark.slow
 def test_dead_rows_are_zero(run, tmp_path, options):
     rod.write_bed(tmp_path / "a.dcm", 40)
     run(f"reconstruct a.dcm {options} -o out.npy")

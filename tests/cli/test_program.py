@@ -70,6 +70,7 @@ assert not seen.buffer, {str(each.data["dispatcher"]) for _, each in seen.buffer
     subprocess.run([sys.executable, "-c", later], check=True)
 
 
+@pytest.mark.slow
 def test_prepare_names_the_cause_of_a_failure(monkeypatch, capsys):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert main(["prepare"]) == 2

@@ -111,6 +111,7 @@ def test_a_log_tells_the_time_left(run, scan, monkeypatch):
     assert "progress: 40 slices of 40, about 00:00 left" in run(f"{COMMAND} -o out.npy").err
 
 
+@pytest.mark.slow
 def test_the_preview_of_a_large_volume_is_thinned(run, scan, monkeypatch):
     drawn = []
     monkeypatch.setattr(preview, "_MOST_VOXELS", 40 * 48**2 // 20)

@@ -44,6 +44,7 @@ def test_one_thread_that_fails_ends_an_endless_solver_in_another(failure):
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_does_not_wait_for_a_thread_that_cannot_stop():
     program = """
 import signal, threading, time

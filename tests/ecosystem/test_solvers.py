@@ -56,6 +56,7 @@ def test_pylops_keeps_the_shapes(rng, kind):
     assert pylops.utils.dottest(linear, complexflag=3 * (kind == "complex"))
 
 
+@pytest.mark.slow
 def test_total_variation_beats_fbp_on_few_views():
     geometry = beam(128, 24, arc=180)
     op, phantom = ss.Radon(geometry), ss.phantoms.shepp_logan()

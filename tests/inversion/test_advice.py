@@ -348,6 +348,7 @@ def test_many_counts_of_a_line_in_a_short_arc_are_counts():
     assert ss.noise_level(counts) == pytest.approx(1e3 / np.linalg.norm(counts), rel=0.01)
 
 
+@pytest.mark.slow
 def test_flat_counts_get_one_subset_and_uneven_ones_are_named():
     op, counts, truth = counted(1e5, 32, 32)
     flat = op.aslinearoperator()

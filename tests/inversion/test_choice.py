@@ -103,6 +103,7 @@ def test_a_linear_solver_on_counts_names_osem(chest, options):
     assert_array_equal(ss.reconstruct(op, counts, counts=False, **options).image, result.image)
 
 
+@pytest.mark.slow
 def test_smooth_data_and_an_operators_own_reach_their_digits(rng):
     geometry = beam(48, 160, bins=72, bin_size=1 / 36)
     found = ss.reconstruct(attenuated(geometry), exact(geometry)).image

@@ -105,6 +105,7 @@ def test_weights_and_bounds_on_a_matrix(rng):
     assert error(bound, nnls(roots[:, None] * matrix, roots * data)[0]) < 1e-8
 
 
+@pytest.mark.slow
 def test_a_bound_helps_on_few_views():
     geometry = beam(48, 12, 180)
     op, truth = ss.Radon(geometry), ss.phantoms.shepp_logan().image(geometry)

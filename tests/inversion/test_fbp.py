@@ -29,6 +29,7 @@ def plain_error(geometry, **options):
 
 
 @pytest.mark.parametrize("geometry", [linogram(128), beam(128, 400, start=37)], ids=repr)
+@pytest.mark.slow
 def test_one_pass_is_spectrally_accurate(geometry):
     assert plain_error(geometry) < 2e-6
     assert one_pass_error(attenuated(geometry), exact(geometry)) < 2e-6

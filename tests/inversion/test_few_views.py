@@ -126,6 +126,7 @@ def test_a_shorter_or_broken_fan_scan_is_refused(degrees):
 
 
 @pytest.mark.parametrize(("detector", "spacing"), [("arc", 0.0115), ("flat", 0.024)])
+@pytest.mark.slow
 def test_a_fan_off_centre(detector, spacing):
     options = {"focal_length": 2, "spacing": spacing, "detector": detector, "pixel_size": 2 / 96}
     geometry = fan(96, np.arange(360), bins=96, axis_offset=2.5, **options)
@@ -192,6 +193,7 @@ def test_lines_that_nearly_repeat_are_as_quiet_as_repeats(make):
 
 
 @pytest.mark.parametrize("name", ["two heads", "three heads", "two turns"])
+@pytest.mark.slow
 def test_no_misalignment_is_much_noisier_than_the_plain_sum(name):
     for off in 0.5, 1, 1.5:
         op = REPEATING[name](off)
@@ -233,6 +235,7 @@ def test_a_fan_that_nearly_repeats_is_as_accurate_as_one_pass(arc):
         assert smooth_error(small_fan(passes(4, arc, 0, off))) < 1.2 * once
 
 
+@pytest.mark.slow
 def test_more_repeats_than_a_stencil_holds_still_average():
     same, loose = (beam_at(64, passes(6, 180, *np.linspace(0, off, 40))) for off in (0, 0.3))
     assert noise_level(ss.Radon(loose)) < 1.1 * noise_level(ss.Radon(same))

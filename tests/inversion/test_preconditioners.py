@@ -107,6 +107,7 @@ def test_three_heads_on_a_rectangle():
 
 
 @pytest.mark.parametrize(("half", "mu", "steps"), [(True, 3, 11), (True, -3, 11), (False, 4.8, 32)])
+@pytest.mark.slow
 def test_a_constant_mu(half, mu, steps):
     geometry = ss.Linogram(64, pixel_size=1 / 64, half_scan=half)
     truth = ss.phantoms.shepp_logan(0.5).image(geometry)

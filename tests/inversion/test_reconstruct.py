@@ -72,6 +72,7 @@ def test_divergence_at_the_first_step_returns_no_blown_up_image():
     ],
     ids=["linogram", "beam"],
 )
+@pytest.mark.slow
 def test_half_scan_from_exact_integrals(geometry, whole, tol):
     op = attenuated(geometry, algorithm="cascade", tol=2e-5)
     result = ss.reconstruct(op, exact(whole)[: geometry.views], tol=tol)
@@ -243,6 +244,7 @@ def test_bad_input(options, message):
 
 
 @pytest.mark.parametrize("half", [slice(60), slice(60, None)])
+@pytest.mark.slow
 def test_either_half_of_the_stir_cylinder(public_data, half):
     study = ss.read(public_data / "stir_cylinder" / "input.hs")
     whole, data = study.geometry, study.data[10:18].mean(axis=0)

@@ -70,6 +70,7 @@ def test_smooth_data_get_osem_beyond_a_misfit_that_is_less_with_metal(metal, mis
     assert (options["method"], "too smooth" in reason) == (method, True)
 
 
+@pytest.mark.slow
 def test_metal_in_few_views_gets_osem():
     source, body = SUBJECTS["chest"]
     subject = Subject(source, body + Phantom([Ellipse(1.6, (4, -3), (1, 1))]))
@@ -130,6 +131,7 @@ def test_any_half_scan_of_a_sharp_body_gets_osem_with_some_noise_too(rng, geomet
     assert error(ss.reconstruct(op, data).image, truth) < 0.75 * error(linear.image, truth)
 
 
+@pytest.mark.slow
 def test_a_prior_behind_metal_gets_the_projector_of_osem():
     source, body = SUBJECTS["chest"]
     subject = Subject(source, body + Phantom([Ellipse(3, (4, -3), (1, 1))]))

@@ -17,6 +17,7 @@ KEYS = ["", "start angle := ", "isotope := ", "name of data file := ", "patient 
 @settings(max_examples=40)
 @given(key=st.sampled_from(KEYS), pieces=st.lists(st.sampled_from(PIECES), min_size=1, max_size=4))
 @example(key="", pieces=["x", "\n"])
+@pytest.mark.slow
 def test_work_grows_with_length(tmp_path_factory, key, pieces):
     folder = tmp_path_factory.mktemp("long")
 

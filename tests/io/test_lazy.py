@@ -52,6 +52,7 @@ def test_rows_are_read_when_they_are_needed(tmp_path, reads):
 
 @pytest.mark.parametrize("container", [*w.ARRAYS, "folder", "fortran", "lzw"])
 @pytest.mark.parametrize("axes", ["views,rows,bins", "bins,views,rows"])
+@pytest.mark.slow
 def test_every_container(tmp_path, monkeypatch, container, axes):
     monkeypatch.setattr(stored, "_PIECE", 2000)
     monkeypatch.chdir(tmp_path)
@@ -117,6 +118,7 @@ def test_bad_keywords(tmp_path, keywords):
 
 
 @pytest.mark.parametrize("name", ["v.npy", "v.h5", "v.zarr"])
+@pytest.mark.slow
 def test_a_volume_is_never_whole_in_memory(tmp_path, name):
     study = ss.read(beamline.write(tmp_path / "a.h5", DEGREES, STACKS), size=128, chunks=2)
     volume = da.random.default_rng(0).random((96, 128, 128), chunks=(2, 64, -1))
@@ -129,6 +131,7 @@ def test_a_volume_is_never_whole_in_memory(tmp_path, name):
             np.testing.assert_array_equal(file["exchange/data"], volume)
 
 
+@pytest.mark.slow
 def test_maps_of_many_slices_stay_out_of_the_graph():
     geometry = ss.ParallelBeam(32, np.radians(np.arange(0, 360, 6)), pixel_size=2 / 32)
     source, body = (phantom.image(geometry) for phantom in ss.phantoms.smooth())

@@ -162,6 +162,7 @@ def test_filters_are_loaded_when_they_are_needed(tmp_path):
     assert "this needs hdf5plugin" in missing.stderr
 
 
+@pytest.mark.slow
 def test_a_beamlines_own_file(public_data):
     path = public_data / "diamond_nexus" / "k11-18014.nxs"
     with pytest.raises(ValueError, match="such as '/entry/imaging/data'"):

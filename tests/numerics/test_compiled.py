@@ -54,6 +54,7 @@ def run(site, first="", **streams):
     return subprocess.run(command, cwd=site, text=True, timeout=120, **streams)
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_compiles_anew_and_clears_the_old_code(site):
     assert [run(site).stdout, run(site).stdout] == ["4 1.0 0\n", "4 1.0 2\n"]
     old = set(site.rglob("*.kernel"))
@@ -85,6 +86,7 @@ def test_a_terminal_is_told_once_of_compiling(site):
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_is_not_lost_in_the_compiler(site):
     """LLVM calls back into Python as it ends, and drops whatever is raised there."""
     first = """

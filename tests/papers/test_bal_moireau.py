@@ -111,17 +111,20 @@ def formula_50(body, image, size, with_term=False):
 
 class TestBalMoireau:
     @pytest.mark.parametrize("case", [case for case in published.TABLE_1 if case[0] <= 32], ids=str)
+    @pytest.mark.slow
     def test_table_1(self, case):
         printed = published.TABLE_1[case].split()
         for found, text in zip(table1.eigenvalues(*case), printed, strict=True):
             assert text == "-" or found == pytest.approx(float(text), abs=1e-4)
 
+    @pytest.mark.slow
     def test_table_1_has_one_wrong_value(self):
         found = table1.eigenvalues(64, 1, 0)
         printed = np.array(published.TABLE_1[64, 1, 0].split(), float)
         assert list(abs(found - printed) < 1e-4) == [True, True, False, True, True]
         assert found[2] == pytest.approx(0.99869, abs=1e-5)
 
+    @pytest.mark.slow
     def test_table_3_has_one_wrong_value(self):
         wrong = {}
         for case, printed in published.TABLE_3.items():
@@ -140,6 +143,7 @@ class TestBalMoireau:
         assert table3.transcribed_radius(3, 128, 1) == pytest.approx(0.797, abs=5e-4)
         assert table3.transcribed_radius(6, 32, 1) > 2
 
+    @pytest.mark.slow
     def test_table_2_without_padding(self):
         least, *_, largest = tables2and4.singular_ends(None, 1, 16, 0, 0)
         assert 0.15 < least < 0.6
