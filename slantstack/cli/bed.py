@@ -14,6 +14,7 @@ from slantstack.cli.options import given
 from slantstack.cli.physics import Blur
 from slantstack.cli.volume import Model, rows_at_once
 from slantstack.geometry import ParallelBeam
+from slantstack.inversion import progress
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.io import Study, axis
 from slantstack.io.arrays import loading, scratch
@@ -62,10 +63,13 @@ class Bed(NamedTuple):
         """Ready to be solved, which for a large scan takes time and perhaps room in that folder."""
         if (rows := loading.unread(self.study)) is None:
             return self
-        step = rows_at_once(args, self.study)
+        study, step = self.study, rows_at_once(args, self.study)
         if scratch.is_needed(rows, step):
             console.say(f"Unpacking the scan once, into {folder.absolute().parent}")
-        study = scan.corrected(args, loading.unpacked(self.study, folder, step), by_default=True)
+            total = rows.views.stored.shape[0]
+            with console.progress(total, "frame") as bar, progress.listening(bar.update):
+                study = loading.unpacked(study, folder, step)
+        study = scan.corrected(args, study, by_default=True)
         is_checked = study.kind == "transmission" and args.axis_offset != "auto"
         if is_checked and (finding := axis.disagreement(study)):
             console.complain("warning", finding)

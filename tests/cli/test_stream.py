@@ -108,7 +108,9 @@ def test_a_large_array_of_counts_streams_too(run, scan, monkeypatch, rng):
 
 def test_a_log_tells_the_time_left(run, scan, monkeypatch):
     monkeypatch.setattr(console, "_SECONDS_BETWEEN_LINES", 0)
-    assert "progress: 40 slices of 40, about 00:00 left" in run(f"{COMMAND} -o out.npy").err
+    log = run(f"{COMMAND} -o out.npy").err
+    assert "progress: 60 frames of 60, about 00:00 left\nslantstack: progress: 1 slices" in log
+    assert log.endswith("progress: 40 slices of 40, about 00:00 left\n")
 
 
 @pytest.mark.slow

@@ -74,6 +74,17 @@ def test_views_that_check_the_alignment_are_left_out(tmp_path):
     assert_clean(ss.read(path))
 
 
+def test_a_flipped_detector_is_told(tmp_path):
+    with h5py.File(path := write(tmp_path / "scan.nxs"), "a") as file:
+        turn = file.create_dataset("entry/instrument/detector/transformations/ry", data=0)
+        turn.attrs["transformation_type"] = "rotation"
+    assert_clean(ss.read(path))
+    with h5py.File(path, "a") as file:
+        file["entry/instrument/detector/transformations/ry"][()] = 180
+    with pytest.warns(ss.AccuracyWarning, match="ry flips or turns"):
+        ss.read(path)
+
+
 def test_several_entries(tmp_path):
     path = write(tmp_path / "scan.nxs", STACK[::-1], "first")
     write(path, STACK, "second/tomo_entry", "NXsubentry")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from slantstack.checks import Array
+from slantstack.inversion import progress
 from slantstack.io import files
 from slantstack.io.arrays.frames import Frames
 from slantstack.io.arrays.rows import Rows
@@ -22,7 +23,10 @@ def is_needed(rows: Rows, step: int, frames: Frames | None = None) -> bool:
 
 
 def unpacked(rows: Rows, folder: Path, step: int) -> Rows:
-    """The same rows, to be read so many at a time. The copies go once nothing refers to them."""
+    """The same rows, to be read so many at a time. The copies go once nothing refers to them.
+
+    `progress` hears of each layer of the views' array.
+    """
     copies: dict[Stored, Stored] = {}
 
     def copied(frames: Frames | None) -> Any:
@@ -30,7 +34,12 @@ def unpacked(rows: Rows, folder: Path, step: int) -> Rows:
             return frames
         # Views and fields may be frames of one array.
         if frames.stored not in copies:
-            copy = _Copy(frames.stored, frames._replace(picks=None).box(rows.span), folder)
+            copy = _Copy(
+                frames.stored,
+                frames._replace(picks=None).box(rows.span),
+                folder,
+                frames is rows.views,
+            )
             unit = None if len(rows) == len(rows.detector) else frames.stored.unit
             copies[frames.stored] = Stored(frames.stored.shape, copy.read, unit=unit)
         return frames._replace(stored=copies[frames.stored])
@@ -43,17 +52,17 @@ def unpacked(rows: Rows, folder: Path, step: int) -> Rows:
 class _Copy:
     """A part of an array, in a plain file. Only the process that wrote it removes it."""
 
-    def __init__(self, stored: Stored, part: Part, folder: Path) -> None:
+    def __init__(self, stored: Stored, part: Part, folder: Path, is_counted: bool) -> None:
         self._stored, self._path = stored, files.temporary(folder.absolute())
         self._spans = [range(n)[cut] for n, cut in zip(stored.shape, part, strict=True)]
         remove = weakref.finalize(self, self._path.unlink, missing_ok=True)
         try:
-            self._write(part)
+            self._write(part, is_counted)
         except BaseException:
             remove()
             raise
 
-    def _write(self, part: Part) -> None:
+    def _write(self, part: Part, is_counted: bool) -> None:
         _, tall, wide = shape = [*map(len, self._spans)]
         self._path.parent.mkdir(exist_ok=True)
         with self._path.open("xb") as file:
@@ -66,6 +75,8 @@ class _Copy:
                 for index, layer in enumerate(values, first.start):
                     file.seek((index * tall + second.start) * wide * values.itemsize)
                     file.write(np.ascontiguousarray(layer).view(np.uint8).data)
+                    if is_counted and second.stop == tall:
+                        progress.item_done()
 
     def _within(self, part: Part) -> Part:
         runs = (range(n)[cut] for n, cut in zip(self._stored.shape, part, strict=True))

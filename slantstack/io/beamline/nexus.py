@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from slantstack import errors
 from slantstack.checks import Array
 from slantstack.io.beamline import layout
 from slantstack.io.beamline.layout import Layout
@@ -36,6 +37,11 @@ def find(tree: Tree, choices: Choices, notes: Notes) -> Layout:
     # The size at the sample comes before the detector's own, which optics may magnify.
     sizes = [[f"{group}/{axis}_pixel_size" for group in (*sample, *detectors)] for axis in "xy"]
     degrees = _degrees(tree, choices, entry, [*sample, *detectors], key == _VIEW, notes)
+    if flips := [name for name in _flips(tree, detectors) if tree.number(name)]:
+        errors.warn(
+            f"{flips[0]} flips or turns the detector, but is not applied: the volume may be "
+            "mirrored, or upside down"
+        )
     notes.assumptions.append("Rows and columns are as stored: no flip or translation is applied.")
     return Layout(views, flat, dark, "no frame is a flat field", degrees, (sizes[0], sizes[1]))
 
@@ -86,6 +92,14 @@ def _detectors(tree: Tree, name: str, entry: str) -> list[str]:
 
     others = [group for group in _in_instruments(tree, entry) if is_same(f"{group}/data")]
     return [*others, posixpath.dirname(name), f"{entry}/data"]
+
+
+def _flips(tree: Tree, detectors: list[str]) -> Iterator[str]:
+    """The rotations of the detector. ESRF states a flip as one by 180 degrees."""
+    for group in detectors:
+        for name in tree.children(f"{group}/transformations"):
+            if tree.attribute(name, "transformation_type") == "rotation":
+                yield name
 
 
 def _key(tree: Tree, given: str | None, groups: list[str], count: int, notes: Notes) -> Array:
