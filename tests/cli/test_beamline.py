@@ -99,7 +99,7 @@ FLUXES = {
     "decay": np.linspace(1, 0.8, 120),
     "top-up": 1 - 0.05 * (np.arange(120) % 50) / 50,
     "one dim view": np.where(np.arange(120) == 60, 0.4, 1),
-    "a slight drift": np.linspace(1, 0.985, 120),
+    "a slight drift": np.linspace(1, 0.994, 120),
 }
 
 
@@ -110,7 +110,7 @@ def test_air_shows_the_flux(run, flux):
     assert "which is corrected in each view" in printed.out
     assert not printed.err
     assert "corrected" not in run(f"{COMMAND} --no-correct-flux").out
-    assert errors(np.load("out.npy"), truth(6)).min() > 0.006
+    assert errors(np.load("out.npy"), truth(6)).min() > 0.003
     expected = (DEPTHS - np.log(np.reshape(flux, (-1, 1, 1)))).transpose(1, 0, 2)
     np.testing.assert_allclose(ss.read("scan.h5").data, expected, atol=3e-4)
 
@@ -127,10 +127,9 @@ def test_the_flux_of_a_sharp_and_noisy_scan(run, rng):
 
 
 def bar():
-    """Longer than the detector is wide, so that in some views it lies level across both ends."""
-    geometry = ss.ParallelBeam(64, np.radians(HALF))
-    shape = ss.phantoms.Phantom([ss.phantoms.Ellipse(0.01, (0, 0), (200, 3))])
-    return shape.project(geometry, rays_per_bin=4)[:, None] + DEPTHS
+    """Longer than the detector is wide. In the views along it, it covers little but the middle."""
+    across = abs(np.sin(np.radians(HALF)))[:, None, None]
+    return DEPTHS + 0.1 * (across > 0.5) + 2 * (across <= 0.5) * (abs(np.arange(64) - 31.5) < 2)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +152,13 @@ def test_a_bar_is_neither_flux_nor_darkness(run):
     printed, _ = solved(run, frames(bar()))
     assert "is corrected" not in printed.out
     assert "dark, as if" not in printed.err
+
+
+def test_air_at_one_end_is_enough(run):
+    depths = DEPTHS + np.clip(np.arange(64) - 50, 0, 9) / 600
+    depths[..., 61:] = DEPTHS[..., 61:] - 0.01 * np.arange(1, 4) + 0.015
+    printed, _ = solved(run, frames(depths, 0.8))
+    assert "a flux of 0.800 times" in printed.out
 
 
 def test_a_plate_that_is_seen_from_its_edge_is_not_dark(run):
