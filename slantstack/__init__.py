@@ -25,6 +25,7 @@ from slantstack.processing import (
     better_orientation,
     body_outline,
     denoise,
+    fill_gaps,
     find_axis,
     suppress_ringing,
 )
@@ -72,6 +73,7 @@ __all__ = [
     "denoise",
     "exponential_data",
     "fbp",
+    "fill_gaps",
     "find_axis",
     "half_scan_operators",
     "ippfft",

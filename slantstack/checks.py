@@ -25,6 +25,7 @@ __all__ = [
     "in_parts",
     "indices",
     "is_chunked",
+    "last_axes",
     "number",
     "positive",
     "precision",
@@ -105,10 +106,15 @@ def indices(name: str, picks: ArrayLike | slice, length: int) -> NDArray[np.intp
 def stack(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Finite numbers whose last axes have the given shape."""
     array = finite_array(name, values)
-    if array.shape[-len(shape) :] != shape:
-        expected = ", ".join(map(str, shape))
-        raise ValueError(f"{name} has shape {array.shape}, but must have shape (..., {expected})")
+    last_axes(name, array.shape, shape)
     return array
+
+
+def last_axes(name: str, found: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    """Refuses an array's shape unless it ends in the given one."""
+    if found[-len(shape) :] != shape:
+        expected = ", ".join(map(str, shape))
+        raise ValueError(f"{name} has shape {found}, but must have shape (..., {expected})")
 
 
 def sheets(name: str, values: ArrayLike, shape: tuple[int, int]) -> Array:

@@ -3,16 +3,102 @@
 An iteration needs none, but takes far longer, and goes astray if the object is cut off.
 """
 
-import numpy as np
+from functools import partial
+from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slantstack import checks
 from slantstack.checks import Array
 from slantstack.geometry import ParallelBeam
 from slantstack.geometry.base import at_angles
 from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.numerics import circle
+from slantstack.processing.inputs import require_parallel
 from slantstack.processing.lean import shift
 
 WIDEST = np.radians(20)
+
+
+def fill_gaps(geometry: ParallelBeam, data: ArrayLike) -> tuple[ParallelBeam, Array]:
+    r"""Fill the gaps that lost views leave in a transmission scan, so that `fbp` accepts it.
+
+    A new view at the angle :math:`\theta` lies linearly between its measured neighbours at
+    :math:`\theta_0` and :math:`\theta_1`:
+
+    .. math::
+
+        g(\theta, s) = \frac{(\theta_1 - \theta) \, g(\theta_0, s)
+        + (\theta - \theta_0) \, g(\theta_1, s)}{\theta_1 - \theta_0}.
+
+    A view also serves as the mirror image of its opposite, so the data must be plain line
+    integrals, without the attenuation of an emission scan.
+
+    Parameters
+    ----------
+    geometry : ParallelBeam
+        The geometry of the views that were measured. Its `axis_offset` must be right.
+    data : array_like
+        The line integrals, of shape `(..., views, bins)`. A Dask array stays lazy.
+
+    Returns
+    -------
+    geometry : ParallelBeam
+        The same geometry, with the angles of the new views after its own. They are about as far
+        apart as the measured ones. If `fbp` accepts the scan as it is, no views are added.
+    data : ndarray
+        The data on that geometry, in the same unit.
+
+    Raises
+    ------
+    ValueError
+        If a gap is wider than 20 degrees.
+
+    See Also
+    --------
+    slantstack.read : Read the projections of a scan from a file.
+    slantstack.fbp : Reconstruct an image by filtered backprojection.
+    slantstack.reconstruct : Reconstruct an image iteratively, from any views.
+
+    Notes
+    -----
+    Edges that run along the missing rays are blurred, the more so the further they lie from the
+    axis. The cost is linear in the size of the data.
+
+    Examples
+    --------
+    >>> angles = np.radians(np.delete(np.arange(180), range(40, 50)))
+    >>> geometry, data = fill_gaps(ParallelBeam(32, angles), np.ones((170, 32)))
+    >>> data.shape, np.degrees(geometry.angles[170:173]).round()
+    ((180, 32), array([40., 41., 42.]))
+    """
+    require_parallel(geometry)
+    half_turn = Circle(geometry.angles, np.pi)
+    if not half_turn.is_whole and (gap := half_turn.widest_gap) > WIDEST:
+        raise ValueError(
+            f"the angles leave a gap of {np.degrees(gap):.3g} degrees, but it must be at most "
+            f"{np.degrees(WIDEST):g} to be filled: use reconstruct, which takes any views"
+        )
+    whole = bridged(geometry)
+    job = partial(_checked_and_filled, geometry, whole)
+    if not checks.is_chunked(data):
+        return whole, job(data)
+    lazy: Any = data
+    checks.last_axes("data", lazy.shape, geometry.data_shape)
+    return whole, lazy.rechunk({-2: -1, -1: -1}).map_blocks(
+        job,
+        chunks=(*lazy.chunks[:-2], *whole.data_shape),
+        meta=np.empty((0,) * lazy.ndim, np.float32 if lazy.dtype == np.float32 else float),
+    )
+
+
+def _checked_and_filled(geometry: ParallelBeam, whole: ParallelBeam, data: ArrayLike) -> Array:
+    values = checks.real_array("data", data)
+    checks.last_axes("data", values.shape, geometry.data_shape)
+    values = values.astype(np.float32 if values.dtype == np.float32 else float, copy=False)
+    found = filled(whole, values.reshape(-1, *geometry.data_shape))
+    return found.reshape(*values.shape[:-2], *whole.data_shape)
 
 
 def bridged(geometry: ParallelBeam) -> ParallelBeam:

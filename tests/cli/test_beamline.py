@@ -262,6 +262,14 @@ def test_narrow_gaps_are_filled_for_fbp(run, lost):
     assert errors(volume, whole).max() < 0.05
 
 
+def test_the_library_fills_gaps_as_the_command_does(run):
+    stacks = frames(integrals(HALF, 6, offset=2.4))
+    volume = solved(run, stacks, "--axis-offset 2.4 --skip-views 0:3,116:120")[1]
+    study = ss.read("scan.h5", axis_offset=2.4, skip_views=[0, 1, 2, 116, 117, 118, 119])
+    geometry, data = ss.fill_gaps(study.geometry, study.data)
+    np.testing.assert_allclose(ss.fbp(ss.Radon(geometry), data), volume, atol=1e-12)
+
+
 def test_a_wide_gap_is_told(run):
     printed, _ = solved(run, frames(DEPTHS), "--skip-views 50:64 --slices 0")
     assert "a gap of 22 degrees" in printed.err
