@@ -12,12 +12,16 @@ _LIBRARIES = ["numpy", "scipy", "pyfftw", "numba"]
 _PEERS = ["astra-toolbox", "scikit-image", "algotom", "adrt", "ppft-py", "pylops"]
 _NUFFT_PEERS = ["ducc0", "finufft"]
 _SPECT_PEERS = ["corrct", "pytomography", "torch"]
+# The kernels' speed follows the width of the vectors.
+_VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}
 
 
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
-    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
-    return names[0] if names else platform.machine()
+    text = info.read_text() if info.exists() else ""
+    name = next(iter(re.findall(r"model name\s*: (.*)", text)), platform.machine())
+    widest = next((label for flag, label in _VECTORS.items() if flag in text.split()), None)
+    return f"{name} with {widest}" if widest else name
 
 
 def _version(package: str) -> str:
