@@ -67,7 +67,7 @@ def redirected(listener: Listener) -> Iterator[None]:
 
 
 def quiet() -> contextlib.AbstractContextManager[None]:
-    """Drops them likewise."""
+    """Drops the library's own warnings, in this thread and in the loops that it starts."""
     return redirected(lambda *_: None)
 
 

@@ -17,7 +17,8 @@ def run(args: argparse.Namespace) -> None:
     is_small = study.data.size <= loading.SMALL // 4
     study = loading.in_memory(study, float) if is_small else loading.glanced_at(study)
     shape = (len(study.data), *study.geometry.image_shape)
-    advice = "; a .npy map for --mu has that shape or is one slice" * (study.kind == "emission")
+    is_emission = study.kind == "emission"
+    advice = "; a .npy map for --mu has that shape or is one slice" if is_emission else ""
     console.say(
         *str(study).splitlines(),
         f"Reconstructs to {shape}, with pixels of {study.geometry.pixel_size:g} cm{advice}.",

@@ -47,7 +47,7 @@ CT:
   --extent DEG         Say how many degrees the views cover, if FILE does not.
   --bin-size CM        Say how wide a bin is in cm, if FILE does not.
   --flat FIELD         Name the image of the open beam, if FILE has none.
-  --dtype float32      Halve the memory, the time and the volume's size.
+  --dtype float32      Work up to twice as fast, and halve the volume's size.
   --resume             Finish the .zarr that an interrupted run began.
 
 examples:

@@ -49,13 +49,13 @@ class TiltedOrbit:
 
     Notes
     -----
-    At the azimuth :math:`\varphi` and the elevation :math:`\psi`, the row at :math:`r` and the bin
-    at :math:`s` measure the line
+    At the azimuth :math:`\alpha` and the elevation :math:`\epsilon`, the row at :math:`r` and the
+    bin at :math:`s` measure the line
 
     .. math::
 
-        (-s \sin\varphi, \; s \cos\varphi, \; r)
-        + t \, (\cos\varphi \cos\psi, \; \sin\varphi \cos\psi, \; \sin\psi),
+        (-s \sin\alpha, \; s \cos\alpha, \; r)
+        + t \, (\cos\alpha \cos\epsilon, \; \sin\alpha \cos\epsilon, \; \sin\epsilon),
 
     along which photons travel towards increasing :math:`t`. The values of :math:`s` and :math:`r`
     are centred on zero and lie one pixel apart. These are the lines of equation (2) of [1]_.

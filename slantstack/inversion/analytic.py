@@ -78,13 +78,13 @@ def fbp(
 
     .. math::
 
-        f = \frac{1}{4 \pi} \int_0^{2 \pi} \theta^\perp \cdot \nabla
-        \left[ e^{-D a} \, 2 H_a g \right] d\theta.
+        f = \frac{1}{4 \pi} \int_0^{2 \pi} e_\perp \cdot \nabla
+        \left[ e^{-D a} \, q \right] d\theta.
 
-    Here :math:`\theta^\perp` points across the rays, :math:`D a` is half the attenuation behind a
-    point minus half that ahead of it, and :math:`H_a` is a Hilbert transform along the detector
-    with weights that depend on the map. The formula costs about one `adjoint` without a map, and
-    two with a map.
+    Here :math:`e_\perp` points across the rays, :math:`D a` is half the attenuation behind a
+    point minus half that ahead of it, and :math:`q` is the data's Hilbert transform along the
+    detector, with weights that depend on the map. The formula costs about one `adjoint` without a
+    map, and two with a map.
 
     This is equation (40) of [1]_. It reduces to equation (59) of that paper for `ExponentialRadon`,
     and to equation (3) for `Radon`. A `mu` that is complex or varies with the view is inverted by

@@ -63,7 +63,9 @@ def choose(core: Core, asked: Options, is_weighted: bool, survey: Survey | None)
         verdict = _are_counts(asked, sample)
         are_counts, evidence = verdict.are_counts, verdict.evidence
         if instead := _if_no_image_fits(inverter, asked, is_weighted, sample, verdict):
-            are_counts, evidence = instead == "osem", f"{evidence}, and no image fits them closely"
+            are_counts = instead == "osem"
+            link = "but are treated as counts since" if are_counts else "and"
+            evidence = f"{evidence}, {link} no image fits them closely"
         asked = asked._replace(counts=are_counts)
         is_open = asked.method == "auto"
         wants_linear = asked.prior is None and (asked.tol is not None or asked.tikhonov > 0)

@@ -169,11 +169,11 @@ def compatibility(op: Operator, data: ArrayLike) -> float | Array:
 
     .. math::
 
-        \int_0^{2 \pi} e^{-D a(x, \theta)} \, (H_a g)(\theta, x \cdot \theta^\perp) \, d\theta = 0
+        \int_0^{2 \pi} e^{-D a(x, \theta)} \, q(\theta, x \cdot e_\perp) \, d\theta = 0
 
     at every point :math:`x`. This is equation (57) of [1]_, and the symbols are explained under
     `fbp`. The result is the norm of the image on the left, divided by the norm of the same integral
-    with :math:`|H_a g|` in place of :math:`H_a g`.
+    with :math:`|q|` in place of :math:`q`.
 
     References
     ----------

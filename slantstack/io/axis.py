@@ -10,12 +10,13 @@ from slantstack.geometry.base import with_axis
 from slantstack.io.arrays.rows import Rows
 from slantstack.io.choices import Choices, option
 from slantstack.io.study import Notes, Study, with_notes
+from slantstack.picks import evenly
 from slantstack.processing import mirror, tilt
 from slantstack.processing.axis import (
     HARMFUL,
     LEAST_BANDS,
+    SAMPLED_ROWS,
     Axis,
-    evenly,
     locate,
     locate_in_emission,
 )
@@ -101,10 +102,11 @@ def _found(study: Study) -> Axis:
     data: Any = study.data
     if study.kind == "emission":
         is_unread = isinstance(data, Rows)
-        return locate_in_emission(angles, data.sample(evenly(data.span)) if is_unread else data)
+        rows = data.sample(evenly(data.span, SAMPLED_ROWS)) if is_unread else data
+        return locate_in_emission(angles, rows)
     # The whole detector has a say, so that a slice does not depend on which others are read.
     single, lit = replace(data, dtype=np.dtype(np.float32)), data.lighting()[0]
-    places = evenly(lit)
+    places = evenly(lit, SAMPLED_ROWS)
     axis = locate(angles, single.sample(places), places)
     if len(axis.rows) >= LEAST_BANDS or len(places) == len(lit):
         return axis
@@ -115,7 +117,7 @@ def _found(study: Study) -> Axis:
         near = lit[(lit > axis.rows[0] - step) & (lit < axis.rows[-1] + step)]
     if not 0 < len(near) < len(lit):
         return axis
-    closer = locate(angles, single.sample(places := evenly(near)), places)
+    closer = locate(angles, single.sample(places := evenly(near, SAMPLED_ROWS)), places)
     return axis if closer.doubt else closer
 
 

@@ -143,7 +143,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def replacing_by_name(path: Path) -> Iterator[Path]:
-    """Likewise, for a library that opens the file itself."""
+    """A name for a library to write to. That file takes the place of `path` once complete."""
     path = path.resolve()
     name = temporary(path.parent)
     try:

@@ -201,6 +201,18 @@ def read(
     slantstack.read_map : Read an attenuation map or a CT from a file.
     slantstack.write : Save a reconstruction to a file.
     slantstack.find_axis : Find the axis of rotation from the data.
+
+    Examples
+    --------
+    A scanner's file needs only its name, as in `read("scan.dcm")`. A plain array has no header:
+
+    >>> import tempfile
+    >>> header = dict(axes="views,rows,bins", extent=360, bin_size=0.4, kind="emission")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/scan.npy", np.ones((60, 4, 32)))
+    ...     study = read(f"{folder}/scan.npy", **header)
+    >>> study.data.shape, study.geometry.pixel_size
+    ((4, 60, 32), 0.4)
     """
     keywords = dict(locals())
     choices = Choices.of(**{k: v for k, v in keywords.items() if k not in _OF_THE_CALL})
@@ -265,7 +277,7 @@ def _format(file: Path) -> _Format:
             return candidate
     found = f"begins with {start[:12]!r}" if start else "is empty"
     expected = " or ".join(candidate.name for candidate in reversed(_FORMATS))
-    hint = ". If it holds Interfile's data, give their header" * bool(start)
+    hint = ". If it holds Interfile's data, give their header" if start else ""
     if file.name.lower().endswith((".nii", ".nii.gz")):
         hint = ". NIfTI files are read only as attenuation maps, and not as projections"
     raise ValueError(printable(f"{file} {found}, but must be {expected}{hint}"))

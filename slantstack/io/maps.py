@@ -132,10 +132,18 @@ def read_map(
 
     Examples
     --------
-    >>> import slantstack as ss
-    >>> study = ss.read("scan.dcm")  # doctest: +SKIP
-    >>> mu = ss.read_map("ct", study, energy=140)  # doctest: +SKIP
-    >>> op = ss.AttenuatedRadon(study.geometry, mu)  # doctest: +SKIP
+    For a scanner's files, write `read_map("ct/", read("scan.dcm"))`. Here an array holds the CT
+    numbers of a square of water:
+
+    >>> import tempfile, slantstack as ss
+    >>> geometry = ss.ParallelBeam(16, [0.0], pixel_size=0.5)
+    >>> scan = dict(geometry=geometry, files=(), facts=(), assumptions=())
+    >>> study = ss.Study(**scan, data=np.zeros((1, 1, 16)), slice_spacing=0.5)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/ct.npy", np.pad(np.zeros((6, 6)), 5, constant_values=-1000))
+    ...     mu = read_map(f"{folder}/ct.npy", study, energy=140)
+    >>> print(mu.values.max().round(2))
+    0.15
     """
     return place(path, study, slices, unit, energy, align, voxel_size, kvp).on(study, slices)
 

@@ -210,9 +210,10 @@ class Notes:
 
     def sweep(self, name: str, views: int, start: float, step: float) -> None:
         """Tell evenly spaced angles."""
+        sense = "counter-clockwise" if step > 0 else "clockwise"
         self.facts.append(
             f"{name}: {views} views over {views * abs(step):g} degrees, "
-            f"{'counter-' * (step > 0)}clockwise from {start:g} in steps of {abs(step):g}"
+            f"{sense} from {start:g} in steps of {abs(step):g}"
         )
 
     def axis(self, offset: float, bins: int, whose: str = "") -> None:

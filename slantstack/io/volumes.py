@@ -88,9 +88,14 @@ def write(
 
     Examples
     --------
-    >>> import slantstack as ss
-    >>> study = ss.read("scan.hs")  # doctest: +SKIP
-    >>> ss.write("out.nii", ss.fbp(ss.Radon(study.geometry), study.data), study)  # doctest: +SKIP
+    >>> import tempfile, slantstack as ss
+    >>> geometry = ss.ParallelBeam(16, [0.0], pixel_size=0.5)
+    >>> scan = dict(geometry=geometry, files=(), facts=(), assumptions=())
+    >>> study = ss.Study(**scan, data=np.zeros((3, 1, 16)), slice_spacing=0.5)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(f"{folder}/volume.npy", np.ones((3, 16, 16)), study)
+    ...     print(np.load(f"{folder}/volume.npy").shape)
+    (3, 16, 16)
     """
     checked_study("study", study)
     if unit is not None and not (isinstance(unit, str) and _UNIT.fullmatch(unit)):

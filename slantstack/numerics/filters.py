@@ -19,7 +19,7 @@ def hilbert_kernel(lags: Array, period: int | None = None) -> Array:
 
 
 def ramp_kernel(lags: Array, period: int | None = None) -> Array:
-    """The multiplier `|w|`, likewise: the derivative of the Hilbert kernel."""
+    """The derivative of `hilbert_kernel`: the multiplier `|w|` on the same frequencies."""
     if period is None:
         return np.where(lags == 0, np.pi / 2, -hilbert_kernel(lags) / np.where(lags == 0, 1, lags))
     ramp = -np.pi / 2 * hilbert_kernel(lags, period) ** 2 * np.cos(np.pi * lags / period)

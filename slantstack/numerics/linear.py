@@ -47,7 +47,7 @@ def chain(dtype: np.dtype[Any], *maps: Linear) -> Linear:
 
 
 def chain_pairs(dtype: np.dtype[Any], *pairs: Pair) -> Pair:
-    """Likewise for maps with their conjugate transposes."""
+    """One map after another, and the conjugate transpose of that chain."""
     forwards, adjoints = zip(*pairs, strict=True)
     return Pair(chain(dtype, *forwards), chain(dtype, *reversed(adjoints)))
 

@@ -62,10 +62,10 @@ def solve(
     shared: Delayed,
     summarise: Callable[[list[Any]], Sequence[Any]],
 ) -> list[Chunked]:
-    """Likewise for `job(shared, core, origin, data, *alongside)`.
+    """Runs `job(shared, core, origin, data, *alongside)` on each chunk.
 
-    It gives images and a note on each, and checks its values. The result is the images, and then
-    `summarise` of all the notes.
+    The job gives images and a note on each, and checks its values. The result is the images, and
+    then `summarise` of all the notes.
     """
     import dask
 

@@ -55,7 +55,7 @@ class Misfit:
 
     @property
     def across(self) -> Array:
-        """The residual likewise, in percent of the data's peak. A cut map shows here."""
+        """The residual as a sinogram, in percent of the data's peak. A cut map shows here."""
         return _percent(*self._sums.over_rows[:, self._order]).T
 
     @property

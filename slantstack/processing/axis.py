@@ -1,6 +1,5 @@
 """Finds the axis of rotation in the rows of a scan, and how it leans."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from slantstack.geometry import FanBeam, ParallelBeam
 from slantstack.geometry.base import with_axis
 from slantstack.geometry.fan import Spread
 from slantstack.inversion.formulas.quadrature import Circle
+from slantstack.picks import evenly
 from slantstack.processing import mirror
 
 SAMPLED_ROWS = 16
@@ -135,17 +135,11 @@ def find_axis(geometry: ParallelBeam | FanBeam, data: ArrayLike) -> float:
     return offset
 
 
-def evenly(rows: Sequence[int] | Array, most: int = SAMPLED_ROWS) -> Array:
-    """At most so many of these rows, each in the middle of an equal part of them."""
-    count = min(most, len(rows))
-    return np.asarray(np.take(rows, ((np.arange(count) + 0.5) * len(rows) / count).astype(int)))
-
-
 def _sample(geometry: ParallelBeam | FanBeam, data: Any) -> tuple[Array, Array, int]:
     """Slices in memory, their places, and how many there are in all."""
     if checks.is_chunked(data) and data.ndim > 2 and data.size:
         batch = data.shape[:-2]
-        places = evenly(range(count := int(np.prod(batch))))
+        places = evenly(range(count := int(np.prod(batch))), SAMPLED_ROWS)
         # One at a time, since Dask then asks a file for these rows alone.
         data = np.stack([data[tuple(map(int, np.unravel_index(k, batch)))] for k in places])
     else:

@@ -29,8 +29,8 @@ _HARMLESS = 0.005
 _SUSPECT = 0.02
 # Of the flat field, in the rims of a scan that is dark throughout.
 _NO_BEAM = 2e-3
-# The least transmission that is believed.
-_FLOOR = 1e-6
+LEAST_TRANSMISSION = 1e-6
+"""Less is not believed. Its logarithm is about -14."""
 
 
 def dark_views(ratios: Array, angles: Array) -> Array:
@@ -61,9 +61,9 @@ def flux(ratios: Array, numbers: Array) -> Flux:
     width = max(_LEAST_RIM, round(_RIM * bins))
     if bins < 4 * width or views < 3:
         return Flux()
-    depths = -np.log(np.maximum(ratios, _FLOOR))
+    depths = -np.log(np.maximum(ratios, LEAST_TRANSMISSION))
     # The mean comes first, since at low counts a few logarithms are huge.
-    profiles = -np.log(np.maximum(ratios.mean(axis=0, dtype=float), _FLOOR))
+    profiles = -np.log(np.maximum(ratios.mean(axis=0, dtype=float), LEAST_TRANSMISSION))
     # Both rims of each row, from the outside inwards: (views, rows, 2, width).
     rims = np.stack([ratios[..., :width], ratios[..., : -width - 1 : -1]], axis=2)
     is_air, height, spread = _air(profiles, width)
@@ -119,7 +119,7 @@ def _air(profiles: Array, width: int) -> tuple[Array, float, float]:
 
 def _levels(rims: Array) -> tuple[Array, float]:
     """The depth of air in each view, from `(views, rims, bins)`, and the deviation of its noise."""
-    each = -np.log(np.maximum(rims.mean(axis=2, dtype=float), _FLOOR))
+    each = -np.log(np.maximum(rims.mean(axis=2, dtype=float), LEAST_TRANSMISSION))
     usual = each.mean(axis=0)
     # A corner of the object that passes through a rim only ever darkens it.
     noise = float(np.diff(rims[..., :2], axis=2).std() / rims.mean()) / np.sqrt(2 * rims.shape[2])
@@ -136,7 +136,7 @@ def _jumps(levels: Array, noise: float, height: float) -> bool:
 
 def _doubt(rims: Array, depths: Array, height: float, numbers: Array) -> str:
     ends = np.median(rims.mean(axis=(0, 3), dtype=float), axis=0)
-    level = -np.log(max(ends.max(), _FLOOR))
+    level = -np.log(max(ends.max(), LEAST_TRANSMISSION))
     if level < -_SUSPECT * max(height, 1):
         return (
             f"the rows' ends are {ends.max():.3g} times as bright as the flat field, so that is "

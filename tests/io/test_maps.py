@@ -146,6 +146,7 @@ def test_ct_numbers(energy, water, slope):
         (on_study() * 7e3 - 1000, {"unit": "HU"}, "--energy"),
         (on_study() * 7e3 - 1000, {"energy": 0.14}, "from 50 to 600 keV"),
         (on_study() * 7e3, {"energy": 140}, "air must be near -1000"),
+        (on_study(), {"energy": 140}, "If it is in 1/cm, leave out --energy"),
         (-on_study(), {}, "must not be negative"),
         (on_study(), {"energy": 140, "unit": "1/cm"}, "is for CT numbers"),
         (on_study(), {"align": "position"}, "does not tell its own"),

@@ -80,7 +80,7 @@ class Tails:
         return _product(sums.reshape(len(sums), -1), self._mixing)
 
     def transpose(self, stacks: Array) -> Array:
-        """Likewise, a row for each trace."""
+        """The transpose of `apply`: coefficients for `samples`, a row for each trace."""
         slopes, terms, traces = self._table.shape
         sums = _product(_product(stacks, self._analysis), self._mixing.T)
         total = np.zeros((traces, terms), sums.dtype)

@@ -113,7 +113,7 @@ def _leave(x: Array, i: int, z: Complex, roots: Array, k: int, joins: bool, lane
 def _others(
     x: Array, span: Any, radix: int, gap: int, roots: Array, step: int, joins: bool, lanes: Lanes
 ) -> None:
-    """Likewise for the radices 2, 3 and 5."""
+    """One stage of butterflies of radix 2, 3 or 5."""
     for start in range(span[0], span[1], radix * gap):
         for j in range(gap):
             i, k = start + j, j * step

@@ -77,7 +77,7 @@ class Scratch(NamedTuple):
     rays: Array
     """`[phase, height]`: a view's sums, and later what is spread back along its rays."""
     ahead: Array
-    """Likewise, the transmission from the present row to the detector."""
+    """`[phase, height]`: the transmission from the present row to the detector."""
     escaping: Array
     """`[row, phase, height]`: the transmissions of a view, over the heights that cross each row."""
     sums: Sheets

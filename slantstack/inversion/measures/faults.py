@@ -82,7 +82,7 @@ def _frozen(inverter: Inverter, rows: Array) -> Array:
 
 
 def _steadily_tall(inverter: Inverter, rows: Array) -> Array:
-    """Likewise, the bins that stand far above the others where no source could stay."""
+    """From `(..., views, bins)`, the bins that stand far above the rest where no source could."""
     means = rows.mean(axis=-2)
     stuck = np.zeros(means.shape, bool)
     if rows.shape[-1] >= _LEAST_BINS:

@@ -20,6 +20,7 @@ from slantstack.inversion.solvers.problem import Problem
 from slantstack.numerics import krylov
 from slantstack.numerics.cache import lazy
 from slantstack.operators.core import Core
+from slantstack.picks import evenly
 
 # A survey has as many items as hold this many values, within these limits.
 _SURVEY_VALUES, _LEAST_SURVEYED, _MOST_SURVEYED = 1 << 21, 8, 128
@@ -48,7 +49,7 @@ class Survey(NamedTuple):
         while math.prod(lengths) > most:
             lengths[int(np.argmax(lengths))] = max(lengths) * 7 // 8
         picks = {
-            axis: ((np.arange(length) + 0.5) * batch[axis] / length).astype(int)
+            axis: evenly(range(batch[axis]), length)
             for axis, length in enumerate(lengths)
             if length < batch[axis]
         }

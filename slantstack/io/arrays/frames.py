@@ -7,6 +7,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.io.arrays.stored import Part, Stored
+from slantstack.picks import runs
 
 AXES = ("views", "rows", "bins")
 
@@ -57,17 +58,15 @@ class Frames(NamedTuple):
 
     def read(self, rows: range) -> Array:
         """`(views, rows, bins)`, in the file's own type."""
-        places = self.places
-        # Flat fields at both ends of a scan must not cost the views between them.
-        runs = np.split(places, np.flatnonzero(np.diff(places) > self.unit("views")) + 1)
         parts = []
-        for run in runs:
+        # Flat fields at both ends of a scan must not cost the views between them.
+        for run in runs(self.places, self.unit("views")):
             values = self._in_order(self.stored.read(self._replace(picks=run).box(rows)))
             parts.append(values if len(values) == len(run) else values[run - run[0]])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def sample(self, rows: Array) -> Array:
-        """Likewise for rising rows that lie apart. Nothing is decoded twice."""
+        """Rising rows that lie apart, as `read` gives a run of them. Nothing is decoded twice."""
         if self.unit("rows") <= np.diff(rows).min(initial=self.size("rows")) or len(self.axes) < 3:
             return np.concatenate([self.read(range(row, row + 1)) for row in rows], axis=1)
         found, wanted = None, (self.places, rows, np.arange(self.size("bins")))

@@ -7,9 +7,8 @@ from slantstack.checks import Array
 from slantstack.io.arrays.frames import Frames
 from slantstack.io.choices import NO_FLAT, Choices, option
 from slantstack.io.study import Notes
+from slantstack.processing.beam import LEAST_TRANSMISSION
 
-# The least transmission that is believed; its logarithm is about -14.
-_FLOOR = 1e-6
 # No measured line integral is larger: it would leave two photons in a billion.
 _OPAQUE = 20.0
 _ADVICE = (
@@ -42,7 +41,7 @@ def transmit(frames: Array, level: Array, beam: Array) -> None:
 
 def take_logarithm(ratios: Array) -> Array:
     """Turn transmissions into line integrals, and count in each row those that are filled in."""
-    columns, lost = np.arange(ratios.shape[-1]), ratios < _FLOOR
+    columns, lost = np.arange(ratios.shape[-1]), ratios < LEAST_TRANSMISSION
     for view, row in np.argwhere(lost.any(axis=-1)):
         line, good = ratios[view, row], ~lost[view, row]
         line[:] = np.interp(columns, columns[good], line[good]) if good.any() else 1.0

@@ -14,7 +14,7 @@ from slantstack.io import files
 from slantstack.io.arrays import intensities, scratch
 from slantstack.io.arrays.rows import Rows
 from slantstack.io.study import Notes, Study, range_of_values, with_notes
-from slantstack.processing.axis import evenly
+from slantstack.picks import evenly
 
 # The least and the most rows of a sample.
 _SAMPLED = 8, 128

@@ -27,7 +27,8 @@ def read_projections(path: Path, choices: Choices) -> Study:
     found = containers.contents(path, fields.named_files(choices))
     name = _variable(found, choices.variable)
     stored = found.arrays[name]
-    notes = Notes([f"{found.container} array {f'{quoted(name)} ' * bool(name)}in {path}"])
+    array = f"array {quoted(name)}" if name else "array"
+    notes = Notes([f"{found.container} {array} in {path}"])
     notes.assumptions += stored.assumptions
 
     loaders = {key: each.load for key, each in found.arrays.items()}

@@ -12,7 +12,7 @@ from slantstack.io import files
 from slantstack.io.arrays import intensities
 from slantstack.io.arrays.frames import Frames
 from slantstack.io.study import measured
-from slantstack.processing.axis import evenly
+from slantstack.picks import evenly, runs
 from slantstack.processing.lean import Lean
 
 # So many values are worked on at a time, which the cache holds.
@@ -97,13 +97,12 @@ class Rows:
     def sample(self, rows: Array) -> Array:
         """Rising rows of the detector that lie apart, as `(rows, views, bins)`."""
         if self.lean:
-            runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-            return np.concatenate([self._read(range(run[0], run[-1] + 1)) for run in runs])
+            return np.concatenate([self._read(range(run[0], run[-1] + 1)) for run in runs(rows)])
         with files.naming(self.source):
             return self._converted(self.views.sample(rows), rows, None)
 
     def transmissions(self, rows: Array) -> Array:
-        """Likewise, but as `(views, rows, bins)` in single precision, and with no logarithm."""
+        """The share of the beam that reaches such rows, as `(views, rows, bins)` in float32."""
         assert self.flat is not None
         with files.naming(self.source):
             ratios = measured(self.views.name, self.views.sample(rows), np.float32)

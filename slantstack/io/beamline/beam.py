@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from slantstack import errors
+from slantstack import errors, picks
 from slantstack.checks import Array
 from slantstack.geometry.base import at_angles
 from slantstack.io import files
+from slantstack.io.arrays import loading
 from slantstack.io.arrays.rows import Rows
 from slantstack.io.choices import Choices, option
 from slantstack.io.study import Notes, Study, with_notes
 from slantstack.processing import beam
-from slantstack.processing.axis import SAMPLED_ROWS, evenly
+from slantstack.processing.axis import SAMPLED_ROWS
 
 _MOST_RUNS = 12
 # The sample has fewer rows if they hold more values than this, but not fewer than the second.
@@ -54,15 +55,15 @@ def _without(study: Study, views: Array, notes: Notes) -> Study:
 
 def _runs(views: Sequence[int] | Array) -> str:
     """As `--skip-views` takes them."""
-    runs = np.split(np.asarray(views), np.flatnonzero(np.diff(views) > 1) + 1)
+    runs = picks.runs(views)
     words = [f"{run[0]}:{run[-1] + 1}" if len(run) > 3 else ",".join(map(str, run)) for run in runs]
     more = f" and {sum(map(len, runs[_MOST_RUNS:]))} more" if len(runs) > _MOST_RUNS else ""
     return ",".join(words[:_MOST_RUNS]) + more
 
 
 def has_flat(study: Study) -> bool:
-    data: object = study.data
-    return isinstance(data, Rows) and data.flat is not None
+    rows = loading.unread(study)
+    return rows is not None and rows.flat is not None
 
 
 def corrected(study: Study, choices: Choices) -> Study:
@@ -86,7 +87,7 @@ def corrected(study: Study, choices: Choices) -> Study:
     if not (live := np.isin(rows.span, lit)).all():
         notes = Notes([], [f"Rows {_runs(unlit)} lie outside the beam, and measure nothing."])
         study = with_notes(study, notes, live=live[:, None, None])
-    ratios = rows.transmissions(evenly(strong, count))
+    ratios = rows.transmissions(picks.evenly(strong, count))
     dark = beam.dark_views(ratios, study.geometry.angles)
     ratios, bright = np.delete(ratios, dark, axis=0), np.delete(np.arange(len(ratios)), dark)
     found = beam.flux(ratios, numbers[bright]) if choices.correct_flux else beam.Flux()

@@ -95,7 +95,7 @@ class Item:
             return self.dataset[tags[0]].value if tags else None
 
     def private_numbers(self, group: int, creator: str, element: int, dtype: str) -> Array | None:
-        """Likewise for numbers. Without stated types pydicom leaves them as bytes, of `dtype`."""
+        """A private element's numbers. With no stated type pydicom leaves bytes, of `dtype`."""
         if (value := self.private(group, creator, element)) is None:
             return None
         with files.decoding(f"the private element ({group:04X},xx{element:02X}) of {creator}"):

@@ -86,10 +86,10 @@ def _step(item: Item, views: int, sense: int, notes: Notes) -> float:
             notes.assumptions.append(f"AngularStep ({step:g}) is ScanArc over the views, rounded.")
         return even
     if excess > 0.5:
-        joined = " If a converter joined heads or windows, read the original." * (step > 1.9 * even)
-        notes.assumptions.append(
-            f"AngularStep ({step:g}) holds, although ScanArc is {arc:g} for {views} views.{joined}"
-        )
+        sentence = f"AngularStep ({step:g}) holds, although ScanArc is {arc:g} for {views} views."
+        if step > 1.9 * even:
+            sentence += " If a converter joined heads or windows, read the original."
+        notes.assumptions.append(sentence)
     return step
 
 

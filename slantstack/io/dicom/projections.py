@@ -94,7 +94,7 @@ def read_projections(path: Path, choices: Choices) -> Recording:
     for own in gates[1:]:
         frames += read(own, Notes())
     for h, (head, offset) in enumerate(zip(detectors, offsets, strict=True)):
-        notes.axis(offset, bins, f" for head {h + 1}" * (len(detectors) > 1))
+        notes.axis(offset, bins, f" for head {h + 1}" if len(detectors) > 1 else "")
         for later, step, length in rotations:
             degrees.append(head.start + later + step * np.arange(length))
             notes.sweep(f"Head {h + 1}", length, head.start + later, step)

@@ -35,7 +35,7 @@ def applied(
     turn = math.degrees(math.atan2(rotation[1, 0], rotation[0, 0]))
     tilt = math.degrees(math.acos(min(rotation[2, 2], 1)))
     shift = ", ".join(f"{mm:.1f}" for mm in (moved - position) * MM_PER_CM)
-    rest = f", but its tilt of {tilt:.2g} degrees is not applied" * (tilt > _LEAST_TILT)
+    rest = f", but its tilt of {tilt:.2g} degrees is not applied" if tilt > _LEAST_TILT else ""
     notes.assumptions.append(
         f"{_NAME} moves the scan by ({shift}) mm to the left, back and head, and turns it by "
         f"{turn:.2g} degrees{rest}."

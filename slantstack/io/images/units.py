@@ -30,7 +30,10 @@ def per_cm(
     found = f"its values run from {low:.3g} to {high:.3g}"
     if unit == "HU":
         if low > _AIR_HU:
-            raise ValueError(f"{found}, but in the unit HU its air must be near -1000")
+            fault = f"{found}, but in the unit HU its air must be near -1000"
+            if 0 < typical(values) <= _MOST:
+                fault += ". If it is in 1/cm, leave out --energy and --kvp, which are for a CT"
+            raise ValueError(fault)
         return hounsfield.attenuation(values, _energy(unit, energy, notes), _kvp(kvp, high, notes))
     # Filters leave ripples below zero, but far smaller ones than the body.
     if low < -0.5 * high:

@@ -93,10 +93,11 @@ def _senses(header: Header, extent: float, heads: int, notes: Notes) -> list[int
         header.refuse(_EXTENT, f"must be positive, or '{_DIRECTION}' CCW: correct one of them")
     usual = next(filter(None, senses), 1 if extent < 0 else -1)
     if None in senses:
-        whose = " of every head" * any(senses)
+        way = "counter-clockwise" if usual > 0 else "clockwise"
         notes.assumptions.append(
-            f"The rotation{whose} is {'counter-' * (usual > 0)}clockwise: "
-            f"no {'other ' * any(senses)}direction is given."
+            f"The rotation of every head is {way}: no other direction is given."
+            if any(senses)
+            else f"The rotation is {way}: no direction is given."
         )
     return [sense or usual for sense in senses]
 

@@ -132,11 +132,11 @@ def _check_size(
     """A file may go on behind the data only if their offset is stated, as for STIR's windows."""
     size, expected = path.stat().st_size, (offset or 0) + math.prod(shape) * dtype.itemsize
     if size < expected or (size > expected and offset is None):
-        hint = ". If other data follow these, add 'data offset in bytes := 0'" * (size > expected)
+        hint = ". If other data follow these, add 'data offset in bytes := 0'"
         raise ValueError(
             f"the data file {path} has {size} bytes, but the header's size is {expected}: "
             f"{' x '.join(map(str, shape))} values of {dtype.itemsize} bytes "
-            f"from offset {offset or 0}{hint}"
+            f"from offset {offset or 0}{hint if size > expected else ''}"
         )
     if size > expected:
         if header.get(key := "total number of images", whole(0), 0) > shape[0]:
