@@ -243,6 +243,11 @@ def test_unlit_rows_stay_out_of_a_leaning_scan(run, rng):
     assert not printed.err
 
 
+def test_the_thin_end_of_a_wedge_is_no_air(run):
+    wedge = 0.1 + np.linspace(0, 0.5, 64) + DEPTHS
+    assert "is corrected" not in solved(run, frames(wedge), "--slices 0")[0].out
+
+
 @pytest.mark.parametrize("beam", [700, 300, 100, 60])
 def test_noise_does_not_make_air_of_a_wide_object(run, rng, beam):
     assert "is corrected" not in solved(run, frames(2.5 * slabs(1.6), 1, beam, rng))[0].out
