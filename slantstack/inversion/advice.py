@@ -173,8 +173,10 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
     if options.method != default and given.weights is None and is_better:
         return f"{what}: the default method suits these data better"
     is_short = len(worst.residuals) <= linear.STEPS
-    if is_exhausted and (is_short or is_quiet or options.is_regularised):
+    if is_exhausted and (is_short or options.is_regularised):
         return more_steps
+    if is_exhausted and is_quiet:
+        return f"{more_steps}. But they magnify even faint noise: for that give noise=, or a prior"
     if options.noise is not None:
         return f"{what} before it fitted the data to noise=, which is too low for them: raise it"
     if options.tikhonov:

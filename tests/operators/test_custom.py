@@ -256,3 +256,25 @@ def test_data_that_are_no_views_get_one_subset(rng):
     result = ss.reconstruct(op, counts)
     assert result.subsets == 1
     assert np.linalg.norm(result.image - truth) < 0.7 * np.linalg.norm(op @ truth - truth)
+
+
+class Softened(ss.Operator):
+    def forward(self, image):
+        return gaussian_filter(image, 1, mode="constant")
+
+    adjoint = forward
+
+
+def test_a_deblurred_image_that_fits_the_noise_has_not_converged(rng):
+    truth = ss.phantoms.shepp_logan(30).image(ss.ParallelBeam(61, [0.0]))
+    op = Softened(truth.shape, truth.shape)
+    blurred = op @ truth
+    noise = rng.normal(size=truth.shape) * np.sqrt(np.mean(blurred**2))
+    faint = ss.reconstruct(op, blurred + 0.001 * noise, counts=False)
+    assert (faint.iterations, faint.converged) == (1000, True)
+    assert error(faint.image, truth) < 0.2
+    with pytest.warns(ss.ConvergenceWarning, match="noise="):
+        spoilt = ss.reconstruct(op, blurred + 0.003 * noise, counts=False)
+    assert error(spoilt.image, truth) > 0.4
+    stopped = ss.reconstruct(op, blurred + 0.003 * noise, counts=False, noise=0.003)
+    assert error(stopped.image, truth) < 0.25

@@ -31,6 +31,9 @@ _FAR, _FAR_WITH_METAL = 0.2, 0.03
 _USELESS = 0.1
 # An image may fit much of the noise, so on noisier data only this close a fit shows there is none.
 _CLOSE_FIT = 0.002
+# An image whose norm grows by more than this factor in the later half of a run is still changing,
+# as when an operator with as many unknowns as data fits their noise. Exact data leave up to 3%.
+_SETTLED = 1.05
 
 
 def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
@@ -84,11 +87,16 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
         useless = 0.0 if is_normal else max(_USELESS, noise_bound(inverter, problem) / size)
     is_stationary = options.method == "bal"
     rules = stopping.Rules(tol, options.maxiter, problem.noise, rounding, is_stationary, useless)
+    halfway = math.inf
     for state in stopping.follow(steps, first, misfit if is_watched else None, rules):
+        if len(state.residuals) == options.maxiter // 2:
+            halfway = krylov.norm(state.image)
         if (outcome := state.outcome) is not None:
             projected = item.forward(state.image)
             gap = krylov.norm(problem.kept(projected - signal))
-            if is_watched and gap <= size * _floor(inverter, problem, options, outcome):
+            is_close = is_watched and gap <= size * _floor(inverter, problem, options, outcome)
+            is_growing = krylov.norm(state.image) > _SETTLED * halfway
+            if is_close and not (outcome is Outcome.EXHAUSTED and is_growing):
                 outcome = Outcome.CONVERGED
             left, most = problem.misfit(projected), _limit(inverter, problem, options, outcome)
             outcome = judged(outcome, inverter, problem, state.image, left, counts=False, most=most)
