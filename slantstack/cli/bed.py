@@ -20,7 +20,7 @@ from slantstack.io import Study, axis
 from slantstack.io.arrays import loading, scratch
 from slantstack.io.maps import AttenuationMap, Placed
 from slantstack.io.study import live_rows, whole_detector, windows_used, with_size
-from slantstack.processing import gaps
+from slantstack.processing import gaps, mirror
 
 # In widths of the detector. A map that is wider still is no body.
 _WIDEST = 4
@@ -71,7 +71,9 @@ class Bed(NamedTuple):
                 study = loading.unpacked(study, folder, step)
         study = scan.corrected(args, study, by_default=True)
         is_checked = study.kind == "transmission" and args.axis_offset != "auto"
-        if is_checked and (finding := axis.disagreement(study)):
+        if is_checked and mirror.obstacle(study.geometry.angles, study.geometry.bins):
+            console.say("Note: no opposite views can be matched, so the axis is not checked")
+        elif is_checked and (finding := axis.disagreement(study)):
             console.complain("warning", finding)
         is_whole = args.prior is not None or len(rows) <= step
         study = loading.in_memory(study, rows.dtype) if is_whole else loading.glanced_at(study)

@@ -89,10 +89,15 @@ def obstacle(angles: Array, bins: int) -> str:
     """Why such parallel views cannot be matched, if they cannot."""
     if bins < 2 * _LEAST_OVERLAP:
         return f"a view has {bins} bins, but must have {2 * _LEAST_OVERLAP} to match"
-    if not (half_turn := Circle(angles, np.pi)).is_whole:
+    if (half_turn := Circle(angles, np.pi)).is_whole:
+        return ""
+    # Only the views around one pair of opposite angles are matched, so other gaps do no harm.
+    places, seam = _from_the_start(circle.distinct(angles)[0])
+    gap = sum(abs(places - seam - turn).min() for turn in (0, np.pi))
+    if gap > half_turn.widest_bridged:
         return (
-            f"the angles leave a gap of {np.degrees(half_turn.widest_gap):.3g} degrees, but the "
-            "axis needs views all over 180 degrees to be found: give it as a number"
+            f"the views at the scan's ends are {np.degrees(gap):.3g} degrees from opposite, but "
+            "they must reach all over 180 degrees for the axis to be found: give it as a number"
         )
     return ""
 

@@ -275,6 +275,23 @@ def test_the_library_fills_gaps_as_the_command_does(run):
     np.testing.assert_allclose(ss.fbp(ss.Radon(geometry), data), volume, atol=1e-12)
 
 
+def test_a_gap_within_a_half_turn_does_not_hide_the_axis(run):
+    flux = np.where(np.isin(np.arange(120), range(42, 49)), 1e-3, 1)
+    stacks = frames(integrals(HALF, 24, offset=3.3, lean=2), flux)
+    assert "--axis-offset auto" in solved(run, stacks)[0].err
+    printed, volume = solved(run, stacks, "--axis-offset auto")
+    flags = re.search(r"match: (--axis-offset .*)\.\n", printed.out)[1]
+    assert [float(word) for word in flags.split()[1:4:2]] == pytest.approx([3.3, 2], abs=0.15)
+    assert errors(volume, truth(24)).max() < 0.05
+
+
+def test_an_axis_that_cannot_be_checked_is_told(run):
+    assert "not checked" not in solved(run, frames(DEPTHS), "--skip-views 42:49")[0].out
+    assert "the axis is not checked" in solved(run, frames(DEPTHS), "--skip-views 113:120")[0].out
+    refusal = run(f"{COMMAND} --skip-views 113:120 --axis-offset auto", status=2).err
+    assert "ends are 12 degrees from opposite" in refusal
+
+
 def test_a_wide_gap_is_told(run):
     printed, _ = solved(run, frames(DEPTHS), "--skip-views 50:64 --slices 0")
     assert "a gap of 22 degrees" in printed.err

@@ -20,7 +20,7 @@ def scan(lost, bins=65, start=0):
 @pytest.mark.parametrize("lost", [range(50, 57), [0, 1, 2, 116, 117, 118, 119]])
 def test_new_views_blend_the_exact_ones_at_the_ends_of_the_gap(lost, start, bins):
     measured, data = scan(lost, bins, start)
-    with pytest.raises(ValueError, match="gap"):
+    with pytest.raises(ValueError, match="or fill_gaps first"):
         ss.fbp(ss.Radon(measured), data)
     geometry, found = ss.fill_gaps(measured, data)
     assert np.array_equal(found[:113], data)

@@ -178,7 +178,7 @@ class Inverter:
     def _no_formula(self, user: str) -> ValueError:
         return ValueError(
             f"{user} needs an inversion formula, but there is none for the forward and adjoint of "
-            f"{self.core.name}: use reconstruct, with its default method or 'osem'"
+            f"{self.core.name}: use reconstruct, with its default method"
         )
 
 
@@ -200,10 +200,13 @@ class ScannerInverter(Inverter):
 
     def _require(self, circle: Circle, user: str, degrees: int) -> None:
         if not circle.is_whole:
+            # For fbp, only plain parallel views can do with half a turn.
+            is_plain = (user, degrees) == ("fbp", 180)
+            filling = ", or fill_gaps first if views were lost" if is_plain else ""
             raise ValueError(
                 f"the angles leave a gap of {np.degrees(circle.widest_gap):.3g} degrees, but "
                 f"{user} on {self.core.name} needs views all over {degrees} degrees: "
-                "use reconstruct, with its default method"
+                f"use reconstruct, with its default method{filling}"
             )
 
     def _warn_of_notch(self, circle: Circle) -> None:

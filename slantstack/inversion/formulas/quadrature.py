@@ -43,6 +43,7 @@ class Circle:
         rank = max(int(0.9 * (len(gaps) - 2)), len(gaps) - _A_PATTERN)
         usual = np.sort(gaps)[rank] if len(gaps) > 1 else 0
         widest = min(period / 2 - SAME_ANGLE, *(max(k * usual, least) for k, least in _HOLES))
+        self.widest_bridged = widest
         self._holes = holes = gaps > widest
         self.is_whole = not holes.any()
         # Half of all directions lie in gaps no wider than this, however many views nearly repeat.
