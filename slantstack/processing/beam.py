@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slantstack.checks import Array
+from slantstack.inversion.formulas.quadrature import Circle
 
 # A view is dark if its brightest part has less than this share of what the bright views have there,
 # and if it fell so far within a few views. A plate that turns its edge to the beam takes longer.
@@ -27,7 +28,7 @@ _IMPLAUSIBLE = 0.45
 _HARMLESS = 0.005
 # Where no air is seen, rims beyond this share of the height are told, as `fbp` tells them.
 _SUSPECT = 0.02
-# Of the flat field, in the rims of a scan that is dark throughout.
+# Less than this share of the usual brightness is no beam, however slowly it faded.
 _NO_BEAM = 2e-3
 LEAST_TRANSMISSION = 1e-6
 """Less is not believed. Its logarithm is about -14."""
@@ -37,14 +38,19 @@ def dark_views(ratios: Array, angles: Array) -> Array:
     """The views that were taken with the beam off, from transmissions `(views, rows, bins)`."""
     pieces = np.array_split(ratios, min(_PIECES, ratios.shape[2]), axis=2)
     means = np.concatenate([piece.mean(axis=2) for piece in pieces], axis=1)
-    order = np.argsort(angles % (2 * np.pi), kind="stable")
-    bright = np.quantile(means, 0.95, axis=1)[order]
-    is_dim = bright < _DARK * np.quantile(bright, 0.9)
+    bright, turn = np.quantile(means, 0.95, axis=1), Circle(angles, 2 * np.pi)
+    # The circle of angles is cut where no run of dim views can lie.
+    cut = angles[bright.argmax()] if turn.is_whole else turn.span[0] - turn.widest_gap / 2
+    order = np.argsort((angles - cut) % (2 * np.pi), kind="stable")
+    bright = bright[order]
+    usual = np.quantile(bright, 0.9)
+    is_dim, is_off = bright < _DARK * usual, means.mean(axis=1)[order] < _NO_BEAM * usual
     is_dark = np.zeros(len(order), bool)
     for start, stop in np.flatnonzero(np.diff(is_dim, prepend=False, append=False)).reshape(-1, 2):
         run, before, after = bright[start:stop], bright[:start][-2:], bright[stop:][:2]
         falls = run[:2].min() < _DARK * before.max(initial=0)
-        is_dark[order[start:stop]] = falls or run[-2:].min() < _DARK * after.max(initial=0)
+        rises = run[-2:].min() < _DARK * after.max(initial=0)
+        is_dark[order[start:stop]] = falls or rises or is_off[start:stop].any()
     return np.flatnonzero(is_dark)
 
 

@@ -166,6 +166,16 @@ def test_a_plate_that_is_seen_from_its_edge_is_not_dark(run):
     assert "dark, as if" not in solved(run, frames(DEPTHS + plate[:, None, None]))[0].err
 
 
+@pytest.mark.parametrize("degrees", [HALF, WHOLE - 90], ids=["half", "whole"])
+def test_a_beam_that_fades_out_and_comes_back_slowly(run, rng, degrees):
+    flux = np.minimum(0.055 * 2.0 ** (abs(np.arange(120) - 60) - 4), 1)
+    flux[60] = 0
+    stacks = frames(integrals(degrees, 6), flux, rng=rng)
+    printed, volume = solved(run, stacks, "--window hann", degrees)
+    assert "views 56:65 are dark" in printed.err
+    assert errors(volume, truth(6)).max() < 0.12
+
+
 def test_views_that_are_skipped_keep_their_numbers(run):
     views, flats, darks = frames(DEPTHS, np.where(np.isin(np.arange(120), (0, 51, 119)), 0, 1))
     views = views.astype("f4")
@@ -174,7 +184,7 @@ def test_views_that_are_skipped_keep_their_numbers(run):
     assert "views 0,51,119 are dark" in printed.err
     assert errors(volume, truth(6)).max() < 0.01
     kept = run(f"{COMMAND} --skip-views 7,30:32 --no-skip-dark-views")
-    assert "will streak" in kept.err
+    assert "will streak the image, unless you give --skip-dark-views" in kept.err
     assert "from 0 to 119" in run(f"{COMMAND} --skip-views 120", status=2).err
     assert "'3:3'" in run(f"{COMMAND} --skip-views 3:3", status=2).err
 

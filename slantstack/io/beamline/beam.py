@@ -106,7 +106,8 @@ def corrected(study: Study, choices: Choices) -> Study:
         which = (
             f"views {_runs(numbers[dark])} are" if dark.size > 1 else f"view {numbers[dark[0]]} is"
         )
-        fate = "are left out" if choices.skip_dark_views else "will streak the image"
+        harm = f"will streak the image, unless you give {option('skip_dark_views')}"
+        fate = "are left out" if choices.skip_dark_views else harm
         errors.warn(f"{which} dark, as if the beam was off: such views {fate}")
     if dark.size and choices.skip_dark_views:
         sentence = (
