@@ -199,5 +199,6 @@ def _remedy(inverter: Inverter, data: Array, given: Arrays, options: Options, wo
 def _is_quiet(sample: Sample) -> bool:
     if not sample.items:
         return False
-    size = noise.deviation(sample.sheets, sample.kept) * math.sqrt(sample.kept.sum())
-    return size <= noise.QUIET * krylov.norm(sample.sheets)
+    sheets, kept = sample.evened
+    size = noise.deviation(sheets, kept) * math.sqrt(kept.sum())
+    return size <= noise.QUIET * krylov.norm(sheets)

@@ -87,6 +87,11 @@ class ProductInverter(_ComposedInverter):
         factors = np.atleast_1d(np.abs(self._restoring))
         return np.asarray(data * np.minimum(factors, np.median(factors[factors > 0])))
 
+    def pattern(self, index: int, support: Array) -> Array | None:
+        if self.is_preconditioned and self._inner.pattern(index, support) is None:
+            return self._gains
+        return self._of_uniform_image(index, support)
+
     def weigh(self, data: Array) -> Array:
         if self._gains is None:
             return data
@@ -133,6 +138,10 @@ class PickedInverter(_ComposedInverter):
     @property
     def is_preconditioned(self) -> bool:
         return self._inner.is_preconditioned
+
+    def pattern(self, index: int, support: Array) -> Array | None:
+        whole = self._inner.pattern(index, support)
+        return None if whole is None else self.core.pick(whole)
 
     def weigh(self, data: Array) -> Array:
         if not self.is_preconditioned:

@@ -116,6 +116,13 @@ class Inverter:
         """About the root of the diagonal of `S* W S`, given the item's adjoint."""
         return 1.0
 
+    def pattern(self, index: int, support: Array) -> Array | None:
+        """The factor that an item puts on smooth data, such as a mask. A plain scan has none."""
+        return None if self.is_preconditioned else self._of_uniform_image(index, support)
+
+    def _of_uniform_image(self, index: int, support: Array) -> Array:
+        return self.core.item(index).forward(support.astype(self.core.dtype))
+
     def view_order(self) -> Array:
         """The views in order of angle, as far as that is known."""
         return np.arange(self.core.views)

@@ -30,6 +30,11 @@ class VolumeInverter(Inverter):
     def warn_if_cut_off(self, data: Array, either_end: bool = False) -> None:
         self._planar.warn_if_cut_off(data, either_end)
 
+    def pattern(self, index: int, support: Array) -> Array | None:
+        parts = (self._planar.pattern(place, support[place]) for place in self._slices)
+        found = [part for part in parts if part is not None]
+        return np.stack(found) if found else None
+
     def weigh(self, data: Array) -> Array:
         return _each_slice([self._planar.weigh] * len(data))(data)
 

@@ -12,7 +12,7 @@ import numpy as np
 from slantstack.inversion import arrays
 from slantstack.inversion.measures import fit
 from slantstack.inversion.measures.sample import Item, Sample
-from slantstack.inversion.solvers import noise
+from slantstack.inversion.solvers import noise, pattern
 
 # A few bins may be negative by accident, but not this share of them.
 _MANY_BINS = 0.01
@@ -37,27 +37,27 @@ class Verdict(NamedTuple):
 def judge(sample: Sample) -> Verdict:
     if not sample.items:
         return Verdict(False, "the data hold no signal")
-    sheets, kept, fullest = sample.sheets, sample.kept, sample.items[-1]
+    sheets, fullest = sample.sheets, sample.items[-1]
     if np.iscomplexobj(sheets) or fullest.inverter.core.is_complex:
         return Verdict(False, "the data are complex")
     negatives = np.count_nonzero(sheets < -1e-6 * sheets.max())
     suit_osem = arrays.could_be_counts(sheets)
-    if negatives > _MANY_BINS * kept.sum() or not suit_osem:
+    bins = sum(item.problem.kept_bins.sum() for item in sample.items)
+    if negatives > _MANY_BINS * bins or not suit_osem:
         return Verdict(False, "the data have negative values", suit_osem)
     count = sample.measured_count
     level = noise.poisson_level(sheets, count.size)
-    if not count.is_step and min(level, _HIDDEN * noise.roughness(sheets, kept)) <= noise.QUIET:
+    if not count.is_step and min(level, _HIDDEN * noise.roughness(*sample.evened)) <= noise.QUIET:
         return Verdict(False, "the data are too smooth to be counts", suit_osem=True)
     is_scanner = fullest.inverter.is_preconditioned
     if not (is_scanner or _is_positive(fullest)):
         return Verdict(False, "the data come from an operator with negative weights")
-    # With more unknowns than bins an image may fit anything, and no solver finds the true one.
-    is_determined = fullest.problem.kept_bins.sum() >= fullest.problem.support.sum()
     if count.is_step:
         is_plain = count.is_confirmed or is_scanner
     else:
         is_plain = count.is_confirmed and level > _PLAIN_NOISE
-    if is_determined and not is_plain and fit.reaches(fullest, min(_OF_NOISE * level, _OF_DATA)):
+    closely = min(_OF_NOISE * level, _OF_DATA)
+    if not is_plain and _is_determined(fullest) and fit.reaches(fullest, closely):
         return Verdict(False, "the data are fitted too closely to be counts", are_fitted=True)
     return Verdict(True, f"the data are counts with about {sample.noise_level:.1%} of noise")
 
@@ -67,3 +67,14 @@ def _is_positive(item: Item) -> bool:
     problem = item.problem
     means = item.inverter.core.item(problem.index).forward(1.0 * problem.support)
     return bool(means.any() and arrays.could_be_counts(means))
+
+
+def _is_determined(item: Item) -> bool:
+    """With more unknowns than bins an image may fit anything, and no solver finds the true one.
+
+    A mask, also one within the operator, takes away bins, and may hide unknowns altogether.
+    """
+    problem = item.problem
+    pixels = item.inverter.core.item(problem.index).adjoint(1.0 * problem.kept_bins)
+    _, bins = pattern.evened(item.inverter, problem)
+    return bool(bins.sum() >= np.count_nonzero(pixels[problem.support]))

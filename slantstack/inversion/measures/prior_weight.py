@@ -6,7 +6,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.measures.sample import Item, Sample
-from slantstack.inversion.solvers import noise, penalised
+from slantstack.inversion.solvers import noise, pattern, penalised
 from slantstack.inversion.solvers.penalties import penalty_of
 from slantstack.inversion.solvers.priors import Prior
 from slantstack.numerics import krylov
@@ -55,7 +55,7 @@ def _of_squares(item: Item) -> float:
     if problem.noise is not None:
         deviation = problem.noise * size / root
     else:
-        measured = noise.deviation(inverter.sheets(data), inverter.sheets(kept))
+        measured = noise.deviation(*pattern.evened(inverter, problem))
         deviation = max(measured, _LEAST_NOISE * krylov.norm(problem.signal) / root)
     spread = kept * usual * deviation
     projector = inverter.core.item(problem.index)

@@ -15,7 +15,7 @@ from slantstack.inversion import arrays
 from slantstack.inversion.arrays import Arrays
 from slantstack.inversion.families import Inverter, inverter_of
 from slantstack.inversion.measures import faults
-from slantstack.inversion.solvers import noise
+from slantstack.inversion.solvers import noise, pattern
 from slantstack.inversion.solvers.problem import Problem
 from slantstack.numerics import krylov
 from slantstack.numerics.cache import lazy
@@ -125,12 +125,15 @@ class Sample:
         return np.concatenate([item.inverter.sheets(item.problem.data) for item in self.items])
 
     @lazy
-    def kept(self) -> Array:
-        return np.concatenate([item.inverter.sheets(item.problem.kept_bins) for item in self.items])
+    def evened(self) -> tuple[Array, Array]:
+        """The same without the operator's own pattern, and the bins in which to measure noise."""
+        parts = (pattern.evened(item.inverter, item.problem) for item in self.items)
+        sheets, kept = map(np.concatenate, zip(*parts, strict=True))
+        return sheets, kept
 
     @lazy
     def measured_count(self) -> noise.CountSize:
-        return noise.count_size(self.sheets, self.kept)
+        return noise.count_size(*self.evened, raw=self.sheets)
 
     @lazy
     def count_size(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
-from slantstack.inversion.solvers import noise, penalised, stopping, systems
+from slantstack.inversion.solvers import noise, pattern, penalised, stopping, systems
 from slantstack.inversion.solvers.outcome import Outcome, Run, blank, judged, noise_bound
 from slantstack.inversion.solvers.problem import Options, Problem
 from slantstack.numerics import krylov
@@ -126,7 +126,7 @@ def _floor(inverter: Inverter, problem: Problem, options: Options, outcome: Outc
         return 0.0
     data = problem.data
     strong = np.count_nonzero(np.abs(data) >= np.abs(data).mean())
-    deviation = noise.deviation(inverter.sheets(data), inverter.sheets(problem.kept_bins))
+    deviation = noise.deviation(*pattern.evened(inverter, problem))
     return _FLOOR if deviation * strong**0.5 <= _FLOOR * krylov.norm(data) else _CLOSE_FIT
 
 

@@ -114,10 +114,14 @@ class CountSize(NamedTuple):
     """Whether the noise is white, and the step of the values far smaller than a count."""
 
 
-def count_size(sheets: Array, kept: Array | None = None) -> CountSize:
-    """Files hold rescaled, interpolated and noiseless data too, so it need not be 1."""
+def count_size(sheets: Array, kept: Array | None = None, raw: Array | None = None) -> CountSize:
+    """Files hold rescaled, interpolated and noiseless data too, so it need not be 1.
+
+    If the sheets have been evened, the `raw` ones show the step of the values.
+    """
+    step = value_step(_fullest(sheets if raw is None else raw, None)[0])
     sheets, kept = _fullest(sheets, kept)
-    step, ratios = value_step(sheets), _variance_over_mean(sheets, kept)
+    ratios = _variance_over_mean(sheets, kept)
     if ratios is None:
         return CountSize(step, is_step=step > 0)
     single, narrow, wide = ratios

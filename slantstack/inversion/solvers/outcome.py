@@ -9,7 +9,7 @@ import numpy as np
 
 from slantstack.checks import Array
 from slantstack.inversion.families import Inverter
-from slantstack.inversion.solvers import noise
+from slantstack.inversion.solvers import noise, pattern
 from slantstack.inversion.solvers.problem import Problem
 from slantstack.numerics import krylov
 
@@ -117,7 +117,7 @@ def noise_bound(inverter: Inverter, problem: Problem) -> float:
     if not np.iscomplexobj(data) and (step := noise.value_step(data)):
         level = noise.poisson_level(data, step)
     elif data.ndim > 1:
-        level = noise.roughness(inverter.sheets(data), inverter.sheets(problem.kept_bins))
+        level = noise.roughness(*pattern.evened(inverter, problem))
     else:
         level = 0.0
     return _BEYOND_NOISE * level * krylov.norm(data)
