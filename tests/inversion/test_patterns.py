@@ -10,6 +10,7 @@ from tests.inversion.cases import Gains, expected, solved, with_gaussian_noise
 from tests.references import error
 
 PATTERNS = {
+    "mild gains": lambda rng, shape: rng.uniform(0.85, 1.15, shape),
     "gains": lambda rng, shape: rng.uniform(0.5, 1.5, shape),
     "wide gains": lambda rng, shape: rng.lognormal(0, 0.5, shape),
     "mask": lambda rng, shape: 1.0 * (rng.random(shape) < 0.5),
