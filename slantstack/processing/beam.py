@@ -34,8 +34,11 @@ LEAST_TRANSMISSION = 1e-6
 """Less is not believed. Its logarithm is about -14."""
 
 
-def dark_views(ratios: Array, angles: Array) -> Array:
-    """The views that were taken with the beam off, from transmissions `(views, rows, bins)`."""
+def dark_views(ratios: Array, angles: Array) -> tuple[Array, Array]:
+    """The views in which the beam failed, and those of them that have none at all.
+
+    The transmissions have the shape `(views, rows, bins)`.
+    """
     pieces = np.array_split(ratios, min(_PIECES, ratios.shape[2]), axis=2)
     means = np.concatenate([piece.mean(axis=2) for piece in pieces], axis=1)
     bright, turn = np.quantile(means, 0.95, axis=1), Circle(angles, 2 * np.pi)
@@ -51,7 +54,8 @@ def dark_views(ratios: Array, angles: Array) -> Array:
         falls = run[:2].min() < _DARK * before.max(initial=0)
         rises = run[-2:].min() < _DARK * after.max(initial=0)
         is_dark[order[start:stop]] = falls or rises or is_off[start:stop].any()
-    return np.flatnonzero(is_dark)
+    dark = np.flatnonzero(is_dark)
+    return dark, np.intersect1d(dark, order[is_off])
 
 
 class Flux(NamedTuple):

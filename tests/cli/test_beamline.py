@@ -176,6 +176,17 @@ def test_a_beam_that_fades_out_and_comes_back_slowly(run, rng, degrees):
     assert errors(volume, truth(6)).max() < 0.12
 
 
+def test_dim_views_that_are_kept_have_their_flux_corrected(run):
+    flux = np.where(abs(np.arange(120) - 45) < 15, 0.08, 1)
+    printed, volume = solved(run, frames(DEPTHS, flux), "--no-skip-dark-views")
+    assert "views 31:60 are dark" in printed.err
+    assert errors(volume, truth(6)).max() < 0.01
+    flux[100] = 0
+    assert (
+        "a flux of 0.080 to 1" in solved(run, frames(DEPTHS, flux), "--no-skip-dark-views")[0].out
+    )
+
+
 def test_views_that_are_skipped_keep_their_numbers(run):
     views, flats, darks = frames(DEPTHS, np.where(np.isin(np.arange(120), (0, 51, 119)), 0, 1))
     views = views.astype("f4")
@@ -184,7 +195,7 @@ def test_views_that_are_skipped_keep_their_numbers(run):
     assert "views 0,51,119 are dark" in printed.err
     assert errors(volume, truth(6)).max() < 0.01
     kept = run(f"{COMMAND} --skip-views 7,30:32 --no-skip-dark-views")
-    assert "will streak the image, unless you give --skip-dark-views" in kept.err
+    assert "may streak the image, unless you give --skip-dark-views" in kept.err
     assert "from 0 to 119" in run(f"{COMMAND} --skip-views 120", status=2).err
     assert "'3:3'" in run(f"{COMMAND} --skip-views 3:3", status=2).err
 

@@ -88,9 +88,14 @@ def corrected(study: Study, choices: Choices) -> Study:
         notes = Notes([], [f"Rows {_runs(unlit)} lie outside the beam, and measure nothing."])
         study = with_notes(study, notes, live=live[:, None, None])
     ratios = rows.transmissions(picks.evenly(strong, count))
-    dark = beam.dark_views(ratios, study.geometry.angles)
-    ratios, bright = np.delete(ratios, dark, axis=0), np.delete(np.arange(len(ratios)), dark)
-    found = beam.flux(ratios, numbers[bright]) if choices.correct_flux else beam.Flux()
+    dark, off = beam.dark_views(ratios, study.geometry.angles)
+    found = beam.Flux()
+    # Dim views that are kept need their flux most, unless their noise hides the air of all views.
+    tries = [dark] if choices.skip_dark_views or len(off) == len(dark) else [off, dark]
+    for ignored in tries if choices.correct_flux else ():
+        bright = np.delete(np.arange(len(ratios)), ignored)
+        if (found := beam.flux(ratios[bright], numbers[bright])).gains is not None:
+            break
     if found.doubt:
         errors.warn(found.doubt)
     if found.gains is not None:
@@ -106,7 +111,7 @@ def corrected(study: Study, choices: Choices) -> Study:
         which = (
             f"views {_runs(numbers[dark])} are" if dark.size > 1 else f"view {numbers[dark[0]]} is"
         )
-        harm = f"will streak the image, unless you give {option('skip_dark_views')}"
+        harm = f"may streak the image, unless you give {option('skip_dark_views')}"
         fate = "are left out" if choices.skip_dark_views else harm
         errors.warn(f"{which} dark, as if the beam was off: such views {fate}")
     if dark.size and choices.skip_dark_views:
