@@ -103,3 +103,35 @@ def test_a_pattern_that_the_data_lack_is_not_put_into_them(pelvis, rng):
     op, means, _ = pelvis
     gains, counts = PATTERNS["gains"](rng, means.shape), rng.poisson(means)
     assert told_noise(Gains(gains, means.shape) @ op, counts) == told_noise(op, counts)
+
+
+def falling(views, least):
+    return np.geomspace(1, least, views)[:, None]
+
+
+@pytest.mark.parametrize("least", [0.1, 0.01])
+def test_noise_after_weak_gains_is_not_magnified(pelvis, rng, least):
+    op, means, truth = pelvis
+    gains = falling(len(means), least)
+    op, data = Gains(gains, means.shape) @ op, with_gaussian_noise(rng, gains * means, 0.04)
+    found, said = solved(op, data, counts=False, noise=0.04)
+    plain, _ = solved(Sealed(op), data, counts=False, noise=0.04)
+    assert error(found.image, truth) < 1.05 * error(plain.image, truth)
+    assert not said
+
+
+def test_weak_gains_after_the_noise_cost_nothing(pelvis, rng):
+    op, means, truth = pelvis
+    gains, data = falling(len(means), 0.01), with_gaussian_noise(rng, means, 0.04)
+    found, _ = solved(Gains(gains, means.shape) @ op, gains * data, counts=False, noise=0.04)
+    plain, _ = solved(op, data, counts=False, noise=0.04)
+    assert error(found.image, truth) < 1.1 * error(plain.image, truth)
+
+
+def test_scattered_gains_keep_the_ramp_filter(pelvis, rng):
+    op, means, truth = pelvis
+    gains = rng.lognormal(0, 1, means.shape)
+    op, data = Gains(gains, means.shape) @ op, with_gaussian_noise(rng, gains * means, 0.02)
+    found, _ = solved(op, data, counts=False, noise=0.02)
+    plain, _ = solved(Sealed(op), data, counts=False, noise=0.02)
+    assert error(found.image, truth) < 0.85 * error(plain.image, truth)

@@ -51,9 +51,9 @@ def run(inverter: Inverter, problem: Problem, options: Options) -> Run:
     elif is_watched and not (is_convolution or options.nonnegative):
         tracker = systems.DataTracker(item.forward, problem.start)
         tracked = Pair(tracker.of_direction, item.adjoint)
-        system = systems.least_squares(inverter, tracked, problem.weights)
+        system = systems.least_squares(inverter, tracked, pattern.weights(inverter, problem))
     else:
-        system = systems.least_squares(inverter, item, problem.weights)
+        system = systems.least_squares(inverter, item, pattern.weights(inverter, problem))
     system = plain = system.confined(problem.support, options.tikhonov)
     if options.method == "cg":
         system = system.normal()
