@@ -57,7 +57,9 @@ def judge(sample: Sample) -> Verdict:
     else:
         is_plain = count.is_confirmed and level > _PLAIN_NOISE
     closely = min(_OF_NOISE * level, _OF_DATA)
-    if not is_plain and _is_determined(fullest) and fit.reaches(fullest, closely):
+    # Only a step is sure to be noise. Any other size of a count may come from the object's texture.
+    step = noise.value_step(fullest.problem.data) if count.is_step and not is_plain else 0.0
+    if not is_plain and _is_determined(fullest) and fit.is_exact(fullest, closely, step):
         return Verdict(False, "the data are fitted too closely to be counts", are_fitted=True)
     return Verdict(True, f"the data are counts with about {sample.noise_level:.1%} of noise")
 
