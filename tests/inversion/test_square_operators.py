@@ -51,3 +51,20 @@ def test_counts_whose_noise_is_hardly_magnified_are_not_smoothed(rng):
 @pytest.mark.parametrize("op", [BOX, MILD, SUM], ids=["box", "mild", "sum"])
 def test_exact_data_of_whole_numbers_are_not_counts(op):
     assert error(solved(op, op @ COINS)[0].image, COINS) < 0.01
+
+
+class TwoSums(ss.Operator):
+    """With twice as many data as unknowns, it cannot fit noise."""
+
+    def forward(self, image):
+        return np.concatenate([SUM.forward(image), image.cumsum(axis=0)])
+
+    def adjoint(self, data):
+        across, down = np.split(data, 2)
+        return SUM.adjoint(across) + down[::-1].cumsum(axis=0)[::-1]
+
+
+def test_a_close_fit_is_enough_where_noise_would_not_be_fitted(rng):
+    op = TwoSums(COINS.shape, (2 * len(COINS), COINS.shape[1]))
+    spikes = 40.0 * (rng.random(COINS.shape) < 0.1) + rng.integers(0, 2, COINS.shape)
+    assert error(solved(op, op @ spikes)[0].image, spikes) < 0.01
