@@ -28,7 +28,7 @@ _IMPLAUSIBLE = 0.45
 _HARMLESS = 0.005
 # Where no air is seen, rims beyond this share of the height are told, as `fbp` tells them.
 _SUSPECT = 0.02
-# Less than this share of the usual brightness is no beam, however slowly it faded.
+# Below this share of the flat field, or of the usual view, there is no beam, however it faded.
 _NO_BEAM = 2e-3
 LEAST_TRANSMISSION = 1e-6
 """Less is not believed. Its logarithm is about -14."""

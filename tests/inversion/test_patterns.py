@@ -1,4 +1,4 @@
-"""A mask or uneven gains within an operator are not measured as the noise of its data."""
+"""A mask or uneven gains within an operator are not measured as noise, nor magnify it."""
 
 import re
 
@@ -16,7 +16,6 @@ PATTERNS = {
     "mask": lambda rng, shape: 1.0 * (rng.random(shape) < 0.5),
     "leaky mask": lambda rng, shape: np.where(rng.random(shape) < 0.5, 1, 0.002),
 }
-every_pattern = pytest.mark.parametrize("draw", PATTERNS.values(), ids=PATTERNS)
 
 
 class Sealed(ss.Operator):
@@ -43,7 +42,7 @@ def told_noise(op, data, **arrays):
     return float(re.search(r"about (.*)% of noise", reason)[1]) / 100
 
 
-@every_pattern
+@pytest.mark.parametrize("draw", PATTERNS.values(), ids=PATTERNS)
 @pytest.mark.parametrize("is_sealed", [False, True], ids=["product", "sealed"])
 @pytest.mark.parametrize("level", [0, 0.5], ids=["plain", "background"])
 def test_the_noise_of_counts(pelvis, rng, draw, is_sealed, level):

@@ -90,7 +90,7 @@ class ProductInverter(_ComposedInverter):
     def pattern(self, index: int, support: Array) -> Array | None:
         if self.is_preconditioned and self._inner.pattern(index, support) is None:
             return self._gains
-        return self._of_uniform_image(index, support)
+        return self.of_uniform_image(index, support)
 
     def weigh(self, data: Array) -> Array:
         if self._gains is None:

@@ -118,9 +118,10 @@ class Inverter:
 
     def pattern(self, index: int, support: Array) -> Array | None:
         """The factor that an item puts on smooth data, such as a mask. A plain scan has none."""
-        return None if self.is_preconditioned else self._of_uniform_image(index, support)
+        return None if self.is_preconditioned else self.of_uniform_image(index, support)
 
-    def _of_uniform_image(self, index: int, support: Array) -> Array:
+    def of_uniform_image(self, index: int, support: Array) -> Array:
+        """An item's data of an image that is 1 on the support."""
         return self.core.item(index).forward(support.astype(self.core.dtype))
 
     def view_order(self) -> Array:

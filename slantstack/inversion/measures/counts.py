@@ -56,18 +56,17 @@ def judge(sample: Sample) -> Verdict:
         is_plain = count.is_confirmed or is_scanner
     else:
         is_plain = count.is_confirmed and level > _PLAIN_NOISE
-    closely = min(_OF_NOISE * level, _OF_DATA)
-    # Only a step is sure to be noise. Any other size of a count may come from the object's texture.
-    step = noise.value_step(fullest.problem.data) if count.is_step and not is_plain else 0.0
-    if not is_plain and _is_determined(fullest) and fit.is_exact(fullest, closely, step):
-        return Verdict(False, "the data are fitted too closely to be counts", are_fitted=True)
+    if not is_plain and _is_determined(fullest):
+        # Only a step is sure to be noise. Any other size of a count may be the object's texture.
+        step = noise.value_step(fullest.problem.data) if count.is_step else 0.0
+        if fit.is_exact(fullest, min(_OF_NOISE * level, _OF_DATA), step):
+            return Verdict(False, "the data are fitted too closely to be counts", are_fitted=True)
     return Verdict(True, f"the data are counts with about {sample.noise_level:.1%} of noise")
 
 
 def _is_positive(item: Item) -> bool:
     """Whether a uniform image has data that could be the means of counts."""
-    problem = item.problem
-    means = item.inverter.core.item(problem.index).forward(1.0 * problem.support)
+    means = item.inverter.of_uniform_image(item.problem.index, item.problem.support)
     return bool(means.any() and arrays.could_be_counts(means))
 
 

@@ -89,13 +89,16 @@ def corrected(study: Study, choices: Choices) -> Study:
         study = with_notes(study, notes, live=live[:, None, None])
     ratios = rows.transmissions(picks.evenly(strong, count))
     dark, off = beam.dark_views(ratios, study.geometry.angles)
-    found = beam.Flux()
+
+    def flux_without(views: Array) -> tuple[beam.Flux, Array]:
+        rest = np.delete(np.arange(len(ratios)), views)
+        return beam.flux(ratios[rest], numbers[rest]) if choices.correct_flux else beam.Flux(), rest
+
     # Dim views that are kept need their flux most, unless their noise hides the air of all views.
-    tries = [dark] if choices.skip_dark_views or len(off) == len(dark) else [off, dark]
-    for ignored in tries if choices.correct_flux else ():
-        bright = np.delete(np.arange(len(ratios)), ignored)
-        if (found := beam.flux(ratios[bright], numbers[bright])).gains is not None:
-            break
+    keeps_dim_views = not choices.skip_dark_views and len(off) < len(dark)
+    found, bright = flux_without(off if keeps_dim_views else dark)
+    if keeps_dim_views and found.gains is None:
+        found, bright = flux_without(dark)
     if found.doubt:
         errors.warn(found.doubt)
     if found.gains is not None:
