@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from slantstack import errors
 from slantstack.cli import attenuation, console, method, physics, scan
 from slantstack.cli.method import Method
@@ -15,7 +13,6 @@ from slantstack.cli.physics import Blur
 from slantstack.cli.volume import Model, rows_at_once
 from slantstack.geometry import ParallelBeam
 from slantstack.inversion import progress
-from slantstack.inversion.formulas.quadrature import Circle
 from slantstack.io import Study, axis
 from slantstack.io.arrays import loading, scratch
 from slantstack.io.maps import AttenuationMap, Placed
@@ -135,13 +132,14 @@ class Bed(NamedTuple):
                 f"Assumed: {added} views in the gaps lie linearly between their neighbours. "
                 "--method least-squares does without them."
             )
-        elif self.has_lost_views and self.study.kind == "transmission":
-            half_turn = Circle(geometry.angles, np.pi)
-            if half_turn.widest_gap > gaps.WIDEST:
-                gap = f"{np.degrees(half_turn.widest_gap):.0f} degrees"
-                console.complain(
-                    "warning", f"the views leave a gap of {gap}, which blurs the image"
-                )
+        elif (
+            self.has_lost_views
+            and self.study.kind == "transmission"
+            and (gap := gaps.too_wide(geometry))
+        ):
+            console.complain(
+                "warning", f"the views leave a gap of {gap:g} degrees, which blurs the image"
+            )
         return Model.of(args, self.study, self.mu, self.blur, geometry)
 
     def whole_model(self, args: argparse.Namespace, source: Placed | None) -> Model | None:

@@ -18,7 +18,7 @@ from slantstack.numerics import circle
 from slantstack.processing.inputs import require_parallel
 from slantstack.processing.lean import shift
 
-WIDEST = np.radians(20)
+_WIDEST_IN_DEGREES = 20
 
 
 def fill_gaps(geometry: ParallelBeam, data: ArrayLike) -> tuple[ParallelBeam, Array]:
@@ -74,11 +74,10 @@ def fill_gaps(geometry: ParallelBeam, data: ArrayLike) -> tuple[ParallelBeam, Ar
     ((180, 32), array([40., 41., 42.]))
     """
     require_parallel(geometry)
-    half_turn = Circle(geometry.angles, np.pi)
-    if not half_turn.is_whole and (gap := half_turn.widest_gap) > WIDEST:
+    if not Circle(geometry.angles, np.pi).is_whole and (gap := too_wide(geometry)):
         raise ValueError(
-            f"the angles leave a gap of {np.degrees(gap):.3g} degrees, but it must be at most "
-            f"{np.degrees(WIDEST):g} to be filled: use reconstruct, which takes any views"
+            f"the angles leave a gap of {gap:g} degrees, but it must be at most "
+            f"{_WIDEST_IN_DEGREES} to be filled: use reconstruct, which takes any views"
         )
     whole = bridged(geometry)
     job = partial(_checked_and_filled, geometry, whole)
@@ -93,6 +92,13 @@ def fill_gaps(geometry: ParallelBeam, data: ArrayLike) -> tuple[ParallelBeam, Ar
     )
 
 
+def too_wide(geometry: ParallelBeam) -> float | None:
+    """The widest gap in degrees, if it is too wide to be filled."""
+    # To a tenth, so that the last bits of the angles do not decide at the limit.
+    gap = round(float(np.degrees(Circle(geometry.angles, np.pi).widest_gap)), 1)
+    return gap if gap > _WIDEST_IN_DEGREES else None
+
+
 def _checked_and_filled(geometry: ParallelBeam, whole: ParallelBeam, data: ArrayLike) -> Array:
     values = checks.real_array("data", data)
     checks.last_axes("data", values.shape, geometry.data_shape)
@@ -103,7 +109,7 @@ def _checked_and_filled(geometry: ParallelBeam, whole: ParallelBeam, data: Array
 
 def bridged(geometry: ParallelBeam) -> ParallelBeam:
     """With more angles after its own, if it has gaps, and none is too wide."""
-    if (half_turn := Circle(geometry.angles, np.pi)).is_whole or half_turn.widest_gap > WIDEST:
+    if Circle(geometry.angles, np.pi).is_whole or too_wide(geometry):
         return geometry
     nodes = circle.distinct(geometry.angles, np.pi)[0]
     gaps = np.diff(nodes, append=nodes[0] + np.pi)

@@ -315,7 +315,7 @@ def test_an_axis_that_cannot_be_checked_is_told(run):
 
 def test_a_wide_gap_is_told(run):
     printed, _ = solved(run, frames(DEPTHS), "--skip-views 50:64 --slices 0")
-    assert "a gap of 22 degrees" in printed.err
+    assert "a gap of 22.5 degrees" in printed.err
     assert "least-squares" in printed.out
 
 

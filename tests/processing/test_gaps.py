@@ -41,10 +41,17 @@ def test_a_whole_scan_stays_as_it_is():
     assert not np.shares_memory(found, data)
 
 
-def test_a_gap_may_be_20_degrees_wide():
-    assert ss.fill_gaps(*scan(range(40, 52)))[0].views == 120
-    with pytest.raises(ValueError, match="a gap of 21 degrees, but it must be at most 20"):
-        ss.fill_gaps(*scan(range(40, 53)))
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_gap_may_be_20_degrees_wide_wherever_it_lies(dtype):
+    for first in range(1, 160, 7):
+        angles = np.radians(np.delete(np.arange(180, dtype=dtype), range(first, first + 19)))
+        assert ss.fill_gaps(ss.ParallelBeam(8, angles), np.ones((161, 8)))[0].views == 180
+
+
+def test_a_wider_gap_is_refused():
+    angles = np.radians([*range(40), 59.1, *range(60, 180)])
+    with pytest.raises(ValueError, match=r"a gap of 20\.1 degrees, but it must be at most 20 "):
+        ss.fill_gaps(ss.ParallelBeam(8, angles), np.ones((161, 8)))
 
 
 @pytest.mark.parametrize(("given", "expected"), [("f4", "f4"), ("f8", "f8"), ("u2", "f8")])
