@@ -41,6 +41,12 @@ def test_a_whole_scan_stays_as_it_is():
     assert not np.shares_memory(found, data)
 
 
+def test_a_gap_may_be_20_degrees_wide():
+    assert ss.fill_gaps(*scan(range(40, 52)))[0].views == 120
+    with pytest.raises(ValueError, match="a gap of 21 degrees, but it must be at most 20"):
+        ss.fill_gaps(*scan(range(40, 53)))
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_a_gap_may_be_20_degrees_wide_wherever_it_lies(dtype):
     for first in range(1, 160, 7):
