@@ -53,7 +53,7 @@ def fill_gaps(geometry: ParallelBeam, data: ArrayLike) -> tuple[ParallelBeam, Ar
     Raises
     ------
     ValueError
-        If a gap is wider than 20 degrees.
+        If a gap that `fbp` refuses is wider than 20 degrees, between the views on its two sides.
 
     See Also
     --------
